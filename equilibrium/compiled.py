@@ -1,0 +1,71 @@
+"""How kernels are compiled, cached on disk and spread over cores.
+
+Kernels release the GIL and run on plain threads, in chunks whose bounds do not depend on the number of threads.
+Results are thus the same on any number of cores, and Ctrl-C is heard between two chunks.
+"""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+
+# Sums may be reordered so that they vectorise; infinities and NaNs keep their meaning.
+_VECTORISABLE = {"reassoc", "contract", "nsz"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a hot loop. It may not allocate arrays, and in return counts no references to them."""
+    return _compile(function, fastmath=_VECTORISABLE, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small piece of a hot loop into each kernel that calls it."""
+    return _compile(function, fastmath=_VECTORISABLE, _nrt=False, forceinline=True)
+
+
+def strict_kernel(function: Function) -> Function:
+    """Compile a function that rounds exactly as written, wherever it is called from."""
+    return _compile(function, fastmath=False, _nrt=False)
+
+
+def in_chunks(work: Callable[[int, int], Result], total: int, chunk: int) -> Iterator[Result]:
+    """Yield `work(start, stop)` for consecutive chunks of `range(total)`, in order, using all of numba's threads."""
+    starts = range(0, total, chunk)
+    stops = [min(start + chunk, total) for start in starts]
+    if len(starts) < 2 or (threads := numba.get_num_threads()) == 1:
+        return map(work, starts, stops)
+    return _pool(threads, os.getpid()).map(work, starts, stops)
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    # Keyed by process too, because threads do not survive a fork.
+    return ThreadPoolExecutor(threads, thread_name_prefix="chainstore")
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # numba names a cache file after the function and watches that function's file alone. With the fingerprint
+    # in the name, a change to a kernel that it calls in another file is noticed too.
+    function.__qualname__ += "_" + _fingerprint(function.__module__)
+    return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    """A hash of a module's source and of the solver modules that it imports from."""
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    homes = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
+    for home in sorted(homes - {module_name}):
+        if home.startswith("equilibrium."):
+            digest.update(_fingerprint(home).encode())
+    return digest.hexdigest()[:8]

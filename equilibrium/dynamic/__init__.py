@@ -1,0 +1,1 @@
+"""The game of opening and closing stores, whichever way it is solved."""

@@ -1,0 +1,79 @@
+"""Random draws that are tied to names and not to the order in which they are made.
+
+Each draw is a hash of (seed, run, period, key). Runs can be made in any order and on any number of threads, and
+two policies give a firm the same shock at a site even when one of them removes another site.
+"""
+
+import hashlib
+import json
+import math
+
+import numpy as np
+
+from equilibrium.compiled import strict_kernel
+from equilibrium.types import Floats, Keys
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_APPROVAL, _ANGLE, _DEMAND = np.uint64(1), np.uint64(2), np.uint64(3)
+
+
+def draw_key(*names: str | int) -> np.uint64:
+    """64 bits that stand for a seed, or for a firm and a site."""
+    digest = hashlib.blake2b(json.dumps(names).encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
+@strict_kernel
+def _mix(state: np.uint64, addition: np.uint64) -> np.uint64:
+    """The output of the SplitMix64 generator (Steele, Lea and Flood, 2014), `addition + 1` steps after `state`."""
+    bits = state + (addition + np.uint64(1)) * _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@strict_kernel
+def _uniform(bits: np.uint64) -> float:
+    """Strictly between 0 and 1."""
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@strict_kernel
+def _moment(seed: np.uint64, run: int, period: int) -> np.uint64:
+    return _mix(_mix(seed, np.uint64(run)), np.uint64(period))
+
+
+@strict_kernel
+def draw_shocks(
+    seed: np.uint64, run: int, period: int, keys: Keys, normal: bool, scale: float, shocks: Floats, permits: Floats
+) -> None:
+    """Draw for one player's actions, with staying first. All arrays are by action.
+
+    `shocks` gets mean-zero Gumbel or normal draws; with normal shocks, staying has none. `permits` gets uniform
+    draws: the regulator allows an opening where its draw is below the chance of approval.
+    """
+    moment = _moment(seed, run, period)
+    for action in range(len(keys)):
+        bits = _mix(moment, keys[action])
+        if not normal:
+            shock = -math.log(-math.log(_uniform(bits))) - np.euler_gamma
+        elif action == 0:
+            shock = 0.0
+        else:
+            shock = math.sqrt(-2.0 * math.log(_uniform(bits))) * math.cos(2.0 * math.pi * _uniform(_mix(bits, _ANGLE)))
+        shocks[action] = scale * shock
+        permits[action] = _uniform(_mix(bits, _APPROVAL))
+
+
+@strict_kernel
+def draw_demand_state(seed: np.uint64, run: int, period: int, chances: Floats) -> int:
+    """Draw the demand state that follows `period` from its row of the transition matrix."""
+    remaining = _uniform(_mix(_moment(seed, run, period), _DEMAND))
+    drawn = 0
+    for state in range(len(chances)):
+        if chances[state] > 0.0:
+            drawn = state
+            remaining -= chances[state]
+            if remaining < 0.0:
+                break
+    return drawn

@@ -1,0 +1,96 @@
+"""The rules of the store game, apart from what each network earns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from equilibrium.types import Bools, Floats, Ints, Network
+
+STAY = -1
+"""In place of a slot: the action that changes nothing."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DynamicGame:
+    """Each period every player stays, or opens or closes the store in one of its slots, all at once.
+
+    Actions are numbered across players: each player's stay, then its slots in order. A slot's action opens
+    it if it is empty and closes it otherwise.
+    """
+
+    slot_player: Ints
+    """(slots,): players are numbered from 0, and each has a slot."""
+    opening_payoff: Floats
+    """(slots,): what the player gets on opening, usually minus the entry cost."""
+    closing_payoff: Floats
+    """(slots,)"""
+    approval: Floats
+    """(slots,): the chance each period that opening is allowed. A refused player takes its next best action."""
+    too_close: Bools
+    """(slots, slots): the first may not open while the second has a store, nor as a lower second opens."""
+    capped: Bools
+    """(caps, slots): sets of slots that may not open while they hold `cap` stores or more."""
+    cap: Ints
+    """(caps,)"""
+    transition: Floats
+    """(demand states, demand states): rows are this period's state."""
+    discount: float
+    shocks: Literal["logit", "normal"]
+    shock_scale: float
+
+    @property
+    def slots(self) -> int:
+        """The number of slots."""
+        return len(self.slot_player)
+
+    @cached_property
+    def players(self) -> int:
+        """The number of players."""
+        return int(self.slot_player.max(initial=-1)) + 1
+
+    @property
+    def states(self) -> int:
+        """The number of pairs of a demand state and a network."""
+        return len(self.transition) << self.slots
+
+    @cached_property
+    def first_action(self) -> Ints:
+        """(players + 1,): each player's stay, and last the number of actions."""
+        return np.append(0, np.cumsum(np.bincount(self.slot_player, minlength=self.players) + 1))
+
+    @cached_property
+    def action_slot(self) -> Ints:
+        """(actions,): the slot that each action changes, or STAY."""
+        by_player = [[STAY, *np.flatnonzero(self.slot_player == player)] for player in range(self.players)]
+        return np.array([slot for slots in by_player for slot in slots], dtype=np.int64)
+
+    def actions_of(self, player: int) -> slice:
+        """A player's actions."""
+        return slice(int(self.first_action[player]), int(self.first_action[player + 1]))
+
+    def grant(self, network: Network, moves: Network) -> Network:
+        """Those of one period's moves that go ahead: of two openings too close together, the lower slot's does."""
+        granted = moves & network
+        openings: list[int] = []
+        for slot in np.flatnonzero(unpack(moves & ~network, self.slots)):
+            if not self.too_close[slot, openings].any():
+                openings.append(slot)
+                granted |= 1 << int(slot)
+        return granted
+
+
+def pack(filled: Bools) -> Network:
+    """The network with a store in the marked slots."""
+    return sum(1 << int(slot) for slot in np.flatnonzero(filled))
+
+
+def unpack(network: Network, slots: int) -> Bools:
+    """(slots,): where a network has stores."""
+    return np.array([network >> slot & 1 for slot in range(slots)], dtype=bool)
+
+
+def unpack_all(networks: Ints, slots: int) -> Bools:
+    """(networks, slots): `unpack` for networks that fit in 63 bits."""
+    return (networks[:, None] >> np.arange(slots) & 1).astype(bool)

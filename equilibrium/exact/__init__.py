@@ -1,0 +1,1 @@
+"""The exact solver, which visits every network as a bit mask."""

@@ -1,0 +1,50 @@
+"""An industry solved exactly: prices in every state, the equilibrium, and its long run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from equilibrium.exact.distribution import Chain
+from equilibrium.exact.size import check_fits
+from equilibrium.exact.solver import Equilibrium, solve_game
+from equilibrium.exact.table import PriceTable, price_every_state, profit_table
+from equilibrium.industry import Industry
+from equilibrium.types import Floats, Progress, silent
+
+
+@dataclass(frozen=True, eq=False)
+class ExactSolution:
+    """All that the exact solver finds."""
+
+    industry: Industry
+    table: PriceTable
+    equilibrium: Equilibrium
+    long_run: Floats
+    """(demand states, networks): the stationary distribution."""
+
+    def store_counts(self) -> Floats:
+        """(networks,): the open stores, permanent ones included."""
+        permanent = len(self.industry.fixed_cost) - self.industry.moves.slots
+        return permanent + np.bitwise_count(np.arange(self.long_run.shape[1])).astype(float)
+
+    def long_run_means(self) -> dict[str, float]:
+        """Expectations per period under the stationary distribution."""
+        openings, closings = Chain(self.industry.moves, self.equilibrium.strategy.probabilities).move_rates(self.long_run)
+        by_state = {
+            "stores": self.store_counts(),
+            "variable_profit": self.table.variable_profit,
+            "consumer_surplus": self.table.consumer_surplus,
+            "travel_cost": self.table.travel_cost,
+        }
+        means = {name: float((self.long_run * values).sum()) for name, values in by_state.items()}
+        return means | {"openings": float(openings.sum()), "closings": float(closings.sum())}
+
+
+def solve_exactly(industry: Industry, progress: Progress = silent, table: PriceTable | None = None) -> ExactSolution:
+    """Price every state, unless `table` has that already; then solve the game and find its long run."""
+    check_fits(industry.moves)
+    table = table or price_every_state(industry, progress)
+    equilibrium = solve_game(industry.moves, profit_table(industry, table), progress)
+    long_run = Chain(industry.moves, equilibrium.strategy.probabilities).long_run(industry.start, progress)
+    progress("Finding the long run", 1.0)
+    return ExactSolution(industry, table, equilibrium, long_run)

@@ -1,0 +1,63 @@
+"""The whole model in arrays: the price game, the costs of running stores, and the game of opening them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from equilibrium.dynamic.game import DynamicGame
+from equilibrium.prices.bertrand import Bertrand, chain_spread
+from equilibrium.prices.game import PriceGame
+from equilibrium.types import Bools, Floats, Ints, Network
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Industry:
+    """A store is either in a slot or permanent. Owners with a slot are the players, and come first in number."""
+
+    prices: PriceGame
+    moves: DynamicGame
+    slot_store: Ints
+    """(slots,): the store in each slot."""
+    fixed_cost: Floats
+    """(stores,), per period."""
+    spread_fixed_cost: Floats
+    """(chains,): per period and unit of mean distance between the chain's open stores."""
+    operating_transfer: Floats
+    """(stores,): public money paid to an open store each period."""
+    opening_transfer: Floats
+    """(slots,): the part of `moves.opening_payoff` that is public money: subsidies less fees."""
+    closing_transfer: Floats
+    """(slots,): the same for closing."""
+    start: Network
+    """Play starts in this network and in demand state 0."""
+
+    @cached_property
+    def bertrand(self) -> Bertrand:
+        """The solver of the price game."""
+        return Bertrand(self.prices)
+
+    def open_stores(self, filled: Bools) -> Bools:
+        """From the filled slots (networks, slots) to the open stores (networks, stores), permanent ones included."""
+        is_open = np.ones((len(filled), len(self.fixed_cost)), dtype=bool)
+        is_open[:, self.slot_store] = filled
+        return is_open
+
+    def fixed_costs(self, is_open: Bools) -> Floats:
+        """(networks, stores). A chain's cost of being spread out is shared equally by its open stores."""
+        cost = is_open * self.fixed_cost
+        if self.spread_fixed_cost.any():
+            chain = self.prices.chain
+            spread = chain_spread(self.prices, is_open)
+            count = sum_by(is_open, chain, spread.shape[1])
+            cost += is_open * self.spread_fixed_cost[chain] * (spread / np.maximum(count, 1.0))[:, chain]
+        return cost
+
+
+def sum_by(values: Floats | Bools, label: Ints, labels: int) -> Floats:
+    """(rows, labels): the sums of the columns of `values` that share a label, for labels below `labels`."""
+    totals = np.zeros((labels, len(values)))
+    for column, number in zip(values.T, label, strict=True):
+        if number < labels:
+            totals[number] += column
+    return totals.T
