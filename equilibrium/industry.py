@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from equilibrium.dynamic.game import DynamicGame
-from equilibrium.prices.bertrand import Bertrand, chain_spread
+from equilibrium.prices.bertrand import Bertrand, Outcomes, chain_spread
 from equilibrium.prices.game import PriceGame
 from equilibrium.types import Bools, Floats, Ints, Network
 
@@ -37,6 +37,16 @@ class Industry:
         """The solver of the price game."""
         return Bertrand(self.prices)
 
+    @cached_property
+    def entry_cost(self) -> Floats:
+        """(slots,), before subsidies and fees."""
+        return self.opening_transfer - self.moves.opening_payoff
+
+    @cached_property
+    def exit_value(self) -> Floats:
+        """(slots,), before subsidies and fees."""
+        return self.moves.closing_payoff - self.closing_transfer
+
     def open_stores(self, filled: Bools) -> Bools:
         """From the filled slots (networks, slots) to the open stores (networks, stores), permanent ones included."""
         is_open = np.ones((len(filled), len(self.fixed_cost)), dtype=bool)
@@ -52,6 +62,18 @@ class Industry:
             count = sum_by(is_open, chain, spread.shape[1])
             cost += is_open * self.spread_fixed_cost[chain] * (spread / np.maximum(count, 1.0))[:, chain]
         return cost
+
+    def operating_accounts(self, outcomes: Outcomes) -> tuple[Floats, ...]:
+        """Stores, demand, revenue, variable profit, fixed costs and public spending, each (networks, stores)."""
+        is_open = outcomes.is_open
+        return (
+            is_open.astype(float),
+            outcomes.demand,
+            outcomes.price * outcomes.demand,
+            outcomes.variable_profit,
+            self.fixed_costs(is_open),
+            is_open * self.operating_transfer - outcomes.sales_tax,
+        )
 
 
 def sum_by(values: Floats | Bools, label: Ints, labels: int) -> Floats:

@@ -74,10 +74,10 @@ class DynamicGame:
         """Those of one period's moves that go ahead: of two openings too close together, the lower slot's does."""
         granted = moves & network
         openings: list[int] = []
-        for slot in np.flatnonzero(unpack(moves & ~network, self.slots)):
+        for slot in np.flatnonzero(unpack(moves & ~network, self.slots)).tolist():
             if not self.too_close[slot, openings].any():
                 openings.append(slot)
-                granted |= 1 << int(slot)
+                granted |= 1 << slot
         return granted
 
 

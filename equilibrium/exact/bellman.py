@@ -94,7 +94,7 @@ def _value_actions(
 ) -> None:
     """Fill `values` (actions,) in one state. `profit` and `future` are (players, networks), `current` (actions,)."""
     for player in range(len(profit)):
-        rival_bits = joint_chances(rules, current, player, chances)
+        rival_bits = rules.joint_bits[joint_chances(rules, current, player, chances)]
         own_future = future[player]
         for action in range(rules.first_action[player], rules.first_action[player + 1]):
             payoff, bit = move_payoff(rules, action, network), rules.bit[action]

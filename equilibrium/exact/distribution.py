@@ -64,13 +64,16 @@ class Chain:
             previous = mass
             for _ in range(_STEPS_PER_ROUND - 1):
                 mass = self.step(mass)
+                mass[0, start] += _RESTART
             mass = 0.5 * (mass + self.step(mass))  # averaging ends the oscillation of a periodic chain
             mass = self._rebalance(mass, _keep_heaviest(basin, mass * stickiness, start), start)
             change = np.abs(mass - previous).sum()
             if change < _TOLERANCE:
                 return mass
             first_change = first_change or change
-            progress("Finding the long run", max(0.0, np.log(first_change / change) / np.log(first_change / _TOLERANCE)))
+            progress(
+                "Finding the long run", max(0.0, np.log(first_change / change) / np.log(first_change / _TOLERANCE))
+            )
         raise SolverError(
             f"The long-run distribution still moved by {change:.1e} after {_MAX_ROUNDS * _STEPS_PER_ROUND:,} periods. "
             "Try a larger game.shock_scale, or population states that change more often."
@@ -107,8 +110,6 @@ class Chain:
         order = np.array([home, *(other for other in np.flatnonzero(held >= _NEGLIGIBLE) if other != home)])
         flow = flow[np.ix_(order, order)]
         flow[:, 0] += _RESTART
-        if held[home] < _NEGLIGIBLE:
-            return mass / mass.sum()
         weights = np.ones(len(order))
         _solve_stationary(flow, weights)
         share = held.copy()
@@ -139,7 +140,7 @@ def _move_mass(
             here = mass[state, network]
             if here < _NEGLIGIBLE * _NEGLIGIBLE:
                 continue
-            bits = joint_chances(rules, probabilities[state, network], everyone, chances)
+            bits = rules.joint_bits[joint_chances(rules, probabilities[state, network], everyone, chances)]
             if len(rules.slot_too_close):
                 for joint in range(len(bits)):
                     target[network ^ grant(rules, network, bits[joint])] += here * chances[joint]
@@ -159,7 +160,7 @@ def _count_moves(rules: Rules, chances: Floats, probabilities: Floats, mass: Flo
                 for action in range(rules.first_action[player] + 1, rules.first_action[player + 1]):
                     bit, granted = rules.bit[action], 1.0
                     if len(rules.slot_too_close) and not network & bit:
-                        rival_bits = joint_chances(rules, current, player, chances)
+                        rival_bits = rules.joint_bits[joint_chances(rules, current, player, chances)]
                         for joint in range(len(rival_bits)):
                             if not grant(rules, network, bit | rival_bits[joint]) & bit:
                                 granted -= chances[joint]
@@ -198,7 +199,7 @@ def _flow_between(
         for network in range(start, stop):
             if within[state, network] == 0.0:
                 continue
-            bits = joint_chances(rules, probabilities[state, network], everyone, chances)
+            bits = rules.joint_bits[joint_chances(rules, probabilities[state, network], everyone, chances)]
             row = flow[basin[state, network]]
             for following in range(len(within)):
                 here, target = within[state, network] * transition[state, following], basin[following]

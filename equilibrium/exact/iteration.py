@@ -89,7 +89,7 @@ def best_response_gap(bellman: Bellman, values: Floats, probabilities: Floats) -
 
 def _present_value(bellman: Bellman) -> Floats:
     game = bellman.game
-    return np.linalg.inv(np.eye(len(game.transition)) - game.discount * game.transition)
+    return np.linalg.inv(np.eye(len(game.transition)) - game.discount * game.transition).astype(float)
 
 
 def _largest(array: Floats) -> float:

@@ -29,8 +29,7 @@ class Rules(NamedTuple):
 def make_rules(game: DynamicGame) -> Rules:
     """Turn slots into bits, and list the combinations of actions."""
     slot = game.action_slot
-    moves = slot != STAY
-    bit = np.where(moves, 1 << np.maximum(slot, 0), 0)
+    bit = np.where(slot != STAY, 1 << np.maximum(slot, 0), 0)
     too_close = np.array([pack(row) for row in game.too_close], dtype=np.int64)
     rivals_clash = (game.too_close & (game.slot_player[:, None] != game.slot_player)).any()
     joints = []
@@ -40,13 +39,17 @@ def make_rules(game: DynamicGame) -> Rules:
             if player != left_out:
                 joint = (bit[game.actions_of(player), None] | joint).ravel()
         joints.append(joint)
+
+    def by_action(by_slot: np.ndarray, staying: float) -> np.ndarray:
+        return np.append(by_slot, staying)[slot]  # STAY is −1, the appended entry
+
     return Rules(
         first_action=game.first_action,
         bit=bit,
-        opening_payoff=np.where(moves, game.opening_payoff[slot], 0.0),
-        closing_payoff=np.where(moves, game.closing_payoff[slot], 0.0),
-        approval=np.where(moves, game.approval[slot], 1.0),
-        too_close=np.where(moves, too_close[slot], 0),
+        opening_payoff=by_action(game.opening_payoff, 0.0),
+        closing_payoff=by_action(game.closing_payoff, 0.0),
+        approval=by_action(game.approval, 1.0),
+        too_close=by_action(too_close, 0),
         slot_too_close=too_close if rivals_clash else too_close[:0],
         capped=np.array([pack(row) for row in game.capped], dtype=np.int64),
         cap=np.array(game.cap, dtype=np.int64),
@@ -94,8 +97,8 @@ def grant(rules: Rules, network: int, moves: int) -> int:
 
 
 @inlined
-def joint_chances(rules: Rules, probabilities: Floats, left_out: int, chances: Floats) -> Ints:
-    """Fill `chances` for each combination of the actions of all players but `left_out`, and return their bits."""
+def joint_chances(rules: Rules, probabilities: Floats, left_out: int, chances: Floats) -> slice:
+    """Fill `chances` for each combination of the actions of all players but `left_out`; locate their `joint_bits`."""
     chances[0] = 1.0
     count = 1
     for player in range(len(rules.first_action) - 1):
@@ -110,4 +113,4 @@ def joint_chances(rules: Rules, probabilities: Floats, left_out: int, chances: F
                     for joint in range(count):
                         block[joint] = own[action] * chances[joint]
             count *= len(own)
-    return rules.joint_bits[rules.first_joint[left_out] : rules.first_joint[left_out + 1]]
+    return slice(rules.first_joint[left_out], rules.first_joint[left_out + 1])

@@ -29,7 +29,9 @@ class ExactSolution:
 
     def long_run_means(self) -> dict[str, float]:
         """Expectations per period under the stationary distribution."""
-        openings, closings = Chain(self.industry.moves, self.equilibrium.strategy.probabilities).move_rates(self.long_run)
+        openings, closings = Chain(self.industry.moves, self.equilibrium.strategy.probabilities).move_rates(
+            self.long_run
+        )
         by_state = {
             "stores": self.store_counts(),
             "variable_profit": self.table.variable_profit,

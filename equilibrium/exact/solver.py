@@ -60,8 +60,9 @@ def solve_game(game: DynamicGame, profit: Floats, progress: Progress = silent) -
     """Solve a game in which the players earn `profit` (demand states, players, networks) each period."""
     bellman = Bellman(game, profit)
     guess = nobody_moves(bellman)
-    for method, step in (("best responses", 1.0), ("damped best responses", 0.5), ("damped best responses", 0.2)):
+    for step in (1.0, 0.5, 0.2):
         if iterate(bellman, guess, step, progress):
+            method = "best responses" if step == 1.0 else "damped best responses"
             break
     else:
         raise SolverError(
