@@ -1,0 +1,74 @@
+"""The firms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import mesa
+
+if TYPE_CHECKING:
+    from abm.model import RetailModel
+
+
+@dataclass(frozen=True)
+class Option:
+    """Something that a firm may do this period."""
+
+    action: Literal["stay", "open", "close"]
+    site: str | None
+    """None for staying."""
+    firm: str
+    """Whose name is on the store. After a merger, it need not be the firm that decides."""
+    value: float
+    """The expected discounted payoff if all follow the equilibrium afterwards, before this option's shock."""
+    shock: float
+    """The private shock that the firm receives if it takes this option."""
+    probability: float
+    """How often an equilibrium firm takes it in this state."""
+    _slot: int = field(repr=False)
+
+
+@dataclass
+class Books:
+    """One firm's accounts for one period, in money but for `stores` and `demand`."""
+
+    stores: int = 0
+    demand: float = 0.0
+    revenue: float = 0.0
+    variable_profit: float = 0.0
+    fixed_costs: float = 0.0
+    entry_costs: float = 0.0
+    exit_values: float = 0.0
+    public_spending: float = 0.0
+    """Subsidies less taxes."""
+    private_shocks: float = 0.0
+
+    @property
+    def profit(self) -> float:
+        """Variable profit − fixed costs − entry costs + exit values + subsidies − taxes."""
+        return self.variable_profit - self.fixed_costs - self.entry_costs + self.exit_values + self.public_spending
+
+
+class Firm(mesa.Agent):
+    """A retail chain. Override `decide` to give it a rule of your own."""
+
+    model: RetailModel
+
+    def __init__(self, model: RetailModel, name: str) -> None:
+        super().__init__(model)
+        self.name = name
+        self.books = Books()
+        """This period's accounts: before its own move within `decide`, and whole after a step."""
+
+    @property
+    def sites(self) -> list[str]:
+        """Where the firm has a store now."""
+        return [site for firm, site in self.model.open_stores if firm == self.name]
+
+    def decide(self, options: list[Option]) -> Option:
+        """Pick one of `options`, of which the first is to stay. Rivals see the choice once all have made theirs.
+
+        An equilibrium firm takes the highest value plus shock, which it does with the equilibrium probabilities.
+        """
+        return max(options, key=lambda option: option.value + option.shock)

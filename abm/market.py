@@ -1,0 +1,111 @@
+"""Where consumers live: a region cut into cells, in a plane where distances are true."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from equilibrium.types import Floats, Ints
+
+Grid = tuple[int, int]
+"""Columns and rows over a region's bounding box."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Market:
+    """Each cell lies in one zone, and all its consumers sit at one point. Without zones, a cell is its own zone."""
+
+    outline: shapely.Geometry
+    zones: gpd.GeoDataFrame
+    """Indexed by name, with the columns of the user's file."""
+    cells: gpd.GeoSeries
+    cell_zone: Ints
+    """(cells,): rows of `zones`."""
+    points: Floats
+    """(cells, 2), in the coordinates of `crs`."""
+    distance_unit: str
+    """Empty on a plane without units."""
+    scale: float
+    """Units of distance in one unit of the coordinates."""
+
+    @property
+    def crs(self) -> object:
+        """The projection in which distances are measured; None on an abstract plane."""
+        return self.cells.crs
+
+    @cached_property
+    def area(self) -> Floats:
+        """(cells,), in square units of distance."""
+        return self.cells.area.to_numpy() * self.scale**2
+
+    def spread(self, by_zone: Floats) -> Floats:
+        """Share each zone's amount among its cells by area: (zones,) to (cells,)."""
+        zone_area = np.bincount(self.cell_zone, self.area)[self.cell_zone]
+        return by_zone[self.cell_zone] * np.divide(
+            self.area, zone_area, out=np.ones(len(self.area)), where=zone_area > 0
+        )
+
+    def distances(self, origins: Floats, destinations: Floats) -> Floats:
+        """(origins, destinations): straight-line distances between two arrays of coordinates."""
+        offset = origins[:, None] - destinations
+        return self.scale * np.hypot(offset[..., 0], offset[..., 1])
+
+
+def market_in_boundary(boundary: gpd.GeoSeries, grid: Grid, distance_unit: str, scale: float) -> Market:
+    """Cut a region, with any holes and islands, by a grid. An edge cell is the part of its square that is inside."""
+    outline = boundary.union_all()
+    pieces, _ = _cut(np.array([outline]), outline.bounds, grid)
+    names = pd.Index([str(number) for number in range(1, len(pieces) + 1)], name="zone")
+    return Market(
+        outline=outline,
+        zones=gpd.GeoDataFrame(geometry=pieces, index=names, crs=boundary.crs),
+        cells=gpd.GeoSeries(pieces, crs=boundary.crs),
+        cell_zone=np.arange(len(pieces)),
+        points=shapely.get_coordinates(shapely.centroid(pieces)),
+        distance_unit=distance_unit,
+        scale=scale,
+    )
+
+
+def market_of_zones(zones: gpd.GeoDataFrame, grid: Grid | None, distance_unit: str, scale: float) -> Market:
+    """Put consumers at the centroids of the zones or, with a grid, of the pieces that it cuts them into."""
+    shapes = zones.geometry.to_numpy()
+    outline = shapely.union_all(shapes)
+    pieces, zone = _cut(shapes, outline.bounds, grid) if grid else (shapes, np.arange(len(shapes)))
+    return Market(
+        outline=outline,
+        zones=zones,
+        cells=gpd.GeoSeries(pieces, crs=zones.crs),
+        cell_zone=zone,
+        points=shapely.get_coordinates(shapely.centroid(pieces)),
+        distance_unit=distance_unit,
+        scale=scale,
+    )
+
+
+def grid_of_side(bounds: Floats, side: float) -> Grid:
+    """The coarsest grid over `bounds` whose cells are at most `side` across."""
+    columns, rows = ((bounds[axis + 2] - bounds[axis]) / side for axis in (0, 1))
+    return max(1, math.ceil(columns - 1e-9)), max(1, math.ceil(rows - 1e-9))
+
+
+def _cut(shapes: np.ndarray, bounds: tuple[float, float, float, float], grid: Grid) -> tuple[np.ndarray, Ints]:
+    """The pieces into which the grid cuts the shapes, and the shape that each came from."""
+    xs, ys = np.linspace(bounds[0], bounds[2], grid[0] + 1), np.linspace(bounds[1], bounds[3], grid[1] + 1)
+    squares = shapely.box(xs[:-1], ys[:-1, None], xs[1:], ys[1:, None]).ravel()
+    shape, square = shapely.STRtree(squares).query(shapes, predicate="intersects")
+    order = np.lexsort((square, shape))
+    shape, pieces = shape[order], squares[square[order]]
+    shapely.prepare(shapes)
+    at_edge = ~shapely.contains(shapes[shape], pieces)
+    pieces[at_edge] = shapely.intersection(shapes[shape[at_edge]], pieces[at_edge])
+    kept = shapely.area(pieces) > 1e-12 * np.minimum(shapely.area(shapes[shape]), squares[0].area)
+    pieces = pieces[kept]
+    # Where a shape also runs along a square's side, the intersection holds stray lines, which a zero buffer drops.
+    mixed = shapely.get_type_id(pieces) == shapely.GeometryType.GEOMETRYCOLLECTION
+    pieces[mixed] = shapely.buffer(pieces[mixed], 0.0)
+    return pieces, shape[kept]

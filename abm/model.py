@@ -1,0 +1,154 @@
+"""The Mesa model: one step is one period."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Literal
+
+import mesa
+import numpy as np
+
+from abm.agents import Books, Firm, Option
+from abm.collector import make_collector
+from abm.regime import Regime
+from equilibrium.dynamic.draws import draw_demand_state, draw_key, draw_shocks
+from equilibrium.dynamic.game import STAY
+from equilibrium.errors import InputError, suggest
+
+
+class RetailModel(mesa.Model):
+    """Chains that compete in prices and open and close stores. Get one from `Solution.model`."""
+
+    def __init__(
+        self,
+        regimes: Sequence[Regime],
+        *,
+        seed: int = 0,
+        run: int = 0,
+        firms: Mapping[str, type[Firm]] | None = None,
+    ) -> None:
+        """`regimes` has one entry for each period, and its last holds for ever. `firms` has users' own classes."""
+        seed, run = whole_number("seed", seed, 0), whole_number("run", run, 0)
+        super().__init__(rng=seed if run == 0 else int(draw_key(seed, run)))
+        self._regimes, self._regime = regimes, regimes[0]
+        self._seed_key, self._run = draw_key(seed), run
+        self._network, self._demand_state = self._regime.world.industry.start, 0
+        self.period = 0
+        """The period that the next step plays."""
+
+        names, classes = regimes[-1].world.firms, dict(firms or {})
+        for name, firm_class in classes.items():
+            if name not in names:
+                raise InputError(f'There is no firm "{name}". {suggest(name, names)}')
+            if not (isinstance(firm_class, type) and issubclass(firm_class, Firm)):
+                raise InputError(
+                    f'The class for firm "{name}" must be a subclass of chainstore.Firm, not {firm_class!r}.'
+                )
+        self.firms = {name: classes.get(name, Firm)(self, name) for name in names}
+        """The agents, by name."""
+        self.states: list[tuple[Regime, int, int]] = []
+        """The regime, network and demand state of each period played."""
+        self.consumer_surplus = self.travel_cost = 0.0
+        self.datacollector = make_collector()
+
+    @property
+    def network(self) -> str:
+        """The open slots, as `firm@site` joined by semicolons."""
+        return self._regime.world.network_name(self._network)
+
+    @property
+    def population(self) -> str:
+        """The name of the demand state."""
+        return self._regime.world.populations[self._demand_state]
+
+    @property
+    def open_stores(self) -> list[tuple[str, str]]:
+        """(firm, site) for every open store."""
+        world = self._regime.world
+        return [world.store_names[store] for store in np.flatnonzero(world.open_stores(self._network))]
+
+    def step(self) -> None:
+        """Prices clear; the firms choose all at once; the period is logged; the moves and a new demand take effect."""
+        self._clear_prices()
+        choices = {name: self._ask(name, player) for player, name in enumerate(self._regime.world.players)}
+        moves = self._settle(choices)
+        self._log(choices, moves)
+        self._advance(moves)
+
+    def _clear_prices(self) -> None:
+        clearing = self._regime.clear_prices(self._network, self._demand_state)
+        self.consumer_surplus = float(clearing.outcome.consumer_surplus[0])
+        self.travel_cost = float(clearing.outcome.travel_cost[0])
+        for name, (stores, *trade, public) in zip(self._regime.world.firms, clearing.by_firm.tolist(), strict=True):
+            self.firms[name].books = Books(int(stores), *trade)
+            self.firms[name].books.public_spending = public
+
+    def _ask(self, name: str, player: int) -> Option:
+        options = self._options(name, player)
+        choice = self.firms[name].decide(list(options))
+        if choice not in options:
+            raise InputError(
+                f"{type(self.firms[name]).__name__}.decide must return one of the options that it is given, "
+                f'but for "{name}" it returned {choice!r}.'
+            )
+        return choice
+
+    def _options(self, name: str, player: int) -> list[Option]:
+        """What a player may do, with this period's shocks, less what the rules or the regulator refuse."""
+        world = self._regime.world
+        game = world.industry.moves
+        actions = game.actions_of(player)
+        values, probabilities = self._regime.strategy.choices(player, self._network, self._demand_state)
+        shocks, permits = np.empty((2, len(values)))
+        keys, normal = world.action_keys[actions], game.shocks == "normal"
+        draw_shocks(self._seed_key, self._run, self.period, keys, normal, game.shock_scale, shocks, permits)
+        options = []
+        for slot, value, shock, probability, permit in zip(
+            game.action_slot[actions].tolist(), values.tolist(), shocks.tolist(), probabilities.tolist(), permits,
+            strict=True,
+        ):  # fmt: skip
+            action = self._action(slot)
+            if value > -math.inf and (action != "open" or permit < game.approval[slot]):
+                firm, site = (name, None) if slot == STAY else world.slot_names[slot]
+                options.append(Option(action, site, firm, value, shock, probability, slot))
+        return options
+
+    def _action(self, slot: int) -> Literal["stay", "open", "close"]:
+        return "stay" if slot == STAY else "close" if self._network >> slot & 1 else "open"
+
+    def _settle(self, choices: dict[str, Option]) -> int:
+        """Enter the choices in the books. Returns the slots that change, as a bit mask."""
+        industry = self._regime.world.industry
+        wanted = sum(1 << choice._slot for choice in choices.values() if choice._slot != STAY)
+        moves = industry.moves.grant(self._network, wanted)
+        for choice in choices.values():
+            books, slot = self.firms[choice.firm].books, choice._slot
+            books.private_shocks = choice.shock
+            if choice.action == "open" and moves >> slot & 1:
+                books.entry_costs = float(industry.entry_cost[slot])
+                books.public_spending += float(industry.opening_transfer[slot])
+            elif choice.action == "close":
+                books.exit_values = float(industry.exit_value[slot])
+                books.public_spending += float(industry.closing_transfer[slot])
+        return moves
+
+    def _log(self, choices: dict[str, Option], moves: int) -> None:
+        self.states.append((self._regime, self._network, self._demand_state))
+        self.datacollector.collect(self)
+        for choice in choices.values():
+            if choice._slot != STAY and moves >> choice._slot & 1:
+                event = {"period": self.period, "firm": choice.firm, "action": choice.action, "site": choice.site}
+                self.datacollector.add_table_row("events", event | {"probability": choice.probability})
+
+    def _advance(self, moves: int) -> None:
+        chances = self._regime.world.transition[self._demand_state]
+        self._demand_state = draw_demand_state(self._seed_key, self._run, self.period, chances)
+        self._network ^= moves
+        self.period += 1
+
+
+def whole_number(name: str, value: int, least: int) -> int:
+    """Check an argument that counts or numbers something."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)

@@ -1,0 +1,71 @@
+"""One state's price equilibrium, as tables by name."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from abm.world import World
+from equilibrium.industry import sum_by
+from equilibrium.prices.bertrand import Outcomes
+from equilibrium.prices.demand import Demand
+from equilibrium.types import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A world in one network and demand state."""
+
+    world: World
+    network: Network
+    demand_state: int
+
+    @cached_property
+    def outcome(self) -> Outcomes:
+        """The price equilibrium, as a batch of one."""
+        return self.world.industry.bertrand.solve(self.world.open_stores(self.network), self.demand_state)
+
+    @cached_property
+    def demand(self) -> Demand:
+        """Demand at the equilibrium prices."""
+        return self.world.industry.bertrand.demand(self.outcome, self.demand_state)
+
+    @cached_property
+    def stores(self) -> gpd.GeoDataFrame:
+        """A row for each open store."""
+        rows, outcome = self.demand.stores, self.outcome
+        table = self.world.stores.iloc[rows][["firm", "site"]].reset_index(drop=True)
+        for name in ("price", "demand", "variable_profit", "marginal_cost"):
+            table[name] = getattr(outcome, name)[0, rows]
+        table["permanent"] = ~self.world.stores["movable"].to_numpy(bool)[rows]
+        return gpd.GeoDataFrame(table, geometry=self.world.sites.loc[table["site"]].array)
+
+    @cached_property
+    def cells(self) -> gpd.GeoDataFrame:
+        """A row for each cell. Surplus and travel cost are per consumer."""
+        world, demand = self.world, self.demand
+        market = world.market
+        by_firm = sum_by(demand.shares.T, world.industry.prices.chain[demand.stores], len(world.firms))
+        favoured = np.array(world.firms, dtype=object)[by_firm.argmax(axis=1)]
+        table = {
+            "cell": np.arange(len(market.cells)),
+            "zone": market.zones.index[market.cell_zone],
+            "people": world.population[self.demand_state],
+            "surplus_per_person": demand.cell_surplus,
+            "travel_cost_per_person": (demand.shares * demand.trip_cost).sum(axis=0),
+            "share_buying": by_firm.sum(axis=1),
+            "favoured_firm": np.where(by_firm.any(axis=1), favoured, ""),
+            "favoured_share": by_firm.max(axis=1),
+        }
+        return gpd.GeoDataFrame(table, geometry=market.cells.array)
+
+    def between_stores(self, name: str, matrix: np.ndarray) -> pd.DataFrame:
+        """A matrix as a row for each pair of stores. A last, further column stands for buying nothing."""
+        stores = [self.world.store_names[store] for store in self.demand.stores]
+        others = [*stores, ("", "")][: matrix.shape[1]]
+        pairs = [(*store, *other) for store in stores for other in others]
+        table = pd.DataFrame(pairs, columns=["firm", "site", "other_firm", "other_site"])
+        table[name] = matrix.ravel()
+        return table

@@ -1,0 +1,208 @@
+"""Everything that a model is about, by name; and its translation into the solvers' arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from abm.market import Market
+from abm.results import Setting
+from equilibrium.dynamic.draws import draw_key
+from equilibrium.dynamic.game import STAY, DynamicGame, pack, unpack
+from equilibrium.industry import Industry
+from equilibrium.prices.game import PriceGame
+from equilibrium.types import Bools, Floats, Ints, Keys, Network
+
+UNREGULATED = {
+    "entry_transfer": 0.0,
+    "exit_transfer": 0.0,
+    "operating_transfer": 0.0,
+    "unit_tax": 0.0,
+    "sales_tax_rate": 0.0,
+    "price_cap": np.inf,
+    "approval": 1.0,
+}
+"""The columns of `World.stores` that only policies change. A transfer is public money paid to the firm."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spacing:
+    """None of these stores may open within `distance` of one of the `neighbours`. Both are masks over the stores."""
+
+    stores: Bools
+    neighbours: Bools
+    distance: float
+
+
+@dataclass(frozen=True, eq=False)
+class StoreCap:
+    """None of these stores, a mask over all stores, may open while `limit` or more of them are open."""
+
+    stores: Bools
+    limit: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class World:
+    """A market, its firms and the rules. Money and distance are in the scenario's units."""
+
+    name: str
+    market: Market
+    sites: gpd.GeoSeries
+    """Points, indexed by name."""
+    firms: tuple[str, ...]
+    stores: pd.DataFrame
+    """A row for each store that is or could be open, in the order of firms and then of sites.
+
+    Columns: `firm`, `site`, `owner` (the firm that decides for it), `movable` (it is a slot), `open` (at the start),
+    `uniform` (it charges its chain's one price), the qualities and costs of a scenario file, and `UNREGULATED`.
+    """
+    populations: tuple[str, ...]
+    """The names of the demand states."""
+    population: Floats
+    """(demand states, cells)"""
+    transition: Floats
+    travel_cost: float
+    taste_dispersion: float
+    outside_utility: float
+    discount: float
+    shocks: Literal["logit", "normal"]
+    shock_scale: float
+    spacings: tuple[Spacing, ...] = ()
+    store_caps: tuple[StoreCap, ...] = ()
+
+    @cached_property
+    def store_names(self) -> list[tuple[str, str]]:
+        """(firm, site) for each store."""
+        return list(zip(self.stores["firm"], self.stores["site"], strict=True))
+
+    @cached_property
+    def slot_store(self) -> Ints:
+        """(slots,): rows of `stores`."""
+        return np.flatnonzero(self.stores["movable"].to_numpy(bool))
+
+    @cached_property
+    def slot_names(self) -> list[tuple[str, str]]:
+        """(firm, site) for each slot."""
+        return [self.store_names[store] for store in self.slot_store]
+
+    @property
+    def setting(self) -> Setting:
+        """What results keep of the world."""
+        slots = tuple(self.slot_names)
+        return Setting(name=self.name, market=self.market, sites=self.sites, firms=self.firms, slots=slots)
+
+    @cached_property
+    def players(self) -> tuple[str, ...]:
+        """The owners that open and close stores."""
+        deciding = set(self.stores["owner"].iloc[self.slot_store])
+        return tuple(firm for firm in self.firms if firm in deciding)
+
+    @cached_property
+    def action_names(self) -> list[tuple[str, str]]:
+        """(firm, site) for each action; the site is empty for staying."""
+        stays = iter(self.players)
+        return [
+            (next(stays), "") if slot == STAY else self.slot_names[slot] for slot in self.industry.moves.action_slot
+        ]
+
+    @cached_property
+    def action_keys(self) -> Keys:
+        """(actions,): what ties each action's random draws to its firm and site."""
+        return np.array([draw_key(*name) for name in self.action_names], dtype=np.uint64)
+
+    @cached_property
+    def site_points(self) -> Floats:
+        """(sites, 2)"""
+        return shapely.get_coordinates(self.sites.to_numpy())
+
+    @cached_property
+    def trip_length(self) -> Floats:
+        """(sites, cells), in units of distance."""
+        return self.market.distances(self.site_points, self.market.points)
+
+    def network_name(self, network: Network) -> str:
+        """The open slots as `firm@site`, joined by semicolons; or `none`."""
+        names = (f"{firm}@{site}" for slot, (firm, site) in enumerate(self.slot_names) if network >> slot & 1)
+        return ";".join(names) or "none"
+
+    def open_stores(self, network: Network) -> Bools:
+        """(1, stores): a network as the price solver takes it."""
+        return self.industry.open_stores(unpack(network, len(self.slot_store))[None])
+
+    def column(self, name: str) -> Floats:
+        """(stores,): a numeric column of `stores`."""
+        return np.array(self.stores[name], dtype=float)
+
+    @cached_property
+    def industry(self) -> Industry:
+        """The same world as arrays."""
+        prices, slots = self._price_game(), self.slot_store
+        spread_fixed_cost = np.zeros(len(self.firms))
+        spread_fixed_cost[prices.chain] = self.column("spread_fixed_cost")
+        return Industry(
+            prices=prices,
+            moves=self._dynamic_game(prices),
+            slot_store=slots,
+            fixed_cost=self.column("fixed_cost"),
+            spread_fixed_cost=spread_fixed_cost,
+            operating_transfer=self.column("operating_transfer"),
+            opening_transfer=self.column("entry_transfer")[slots],
+            closing_transfer=self.column("exit_transfer")[slots],
+            start=pack(self.stores["open"].to_numpy(bool)[slots]),
+        )
+
+    def _price_game(self) -> PriceGame:
+        owners = [*self.players, *(firm for firm in self.firms if firm not in self.players)]
+        chain, uniform = _positions(self.stores["firm"], self.firms), self.stores["uniform"].to_numpy(bool)
+        price_group = np.arange(len(chain))
+        for firm in np.unique(chain[uniform]):
+            members = uniform & (chain == firm)
+            price_group[members] = members.argmax()
+        return PriceGame(
+            travel_cost=self.travel_cost * self.trip_length,
+            outside_utility=np.full(len(self.market.points), float(self.outside_utility)),
+            taste_dispersion=float(self.taste_dispersion),
+            population=self.population,
+            site_distance=self.market.distances(self.site_points, self.site_points),
+            site=_positions(self.stores["site"], self.sites.index),
+            chain=chain,
+            owner=_positions(self.stores["owner"], owners),
+            price_group=price_group,
+            quality=self.column("quality"),
+            marginal_cost=self.column("marginal_cost"),
+            spread_marginal_cost=self.column("spread_marginal_cost"),
+            unit_tax=self.column("unit_tax"),
+            sales_tax_rate=self.column("sales_tax_rate"),
+            price_cap=self.column("price_cap"),
+        )
+
+    def _dynamic_game(self, prices: PriceGame) -> DynamicGame:
+        slots, permanent = self.slot_store, ~self.stores["movable"].to_numpy(bool)
+        apart = prices.site_distance[np.ix_(prices.site[slots], prices.site)]
+        too_close = np.zeros(apart.shape, dtype=bool)
+        for rule in self.spacings:
+            too_close |= (apart < rule.distance) & rule.stores[slots, None] & rule.neighbours
+        too_close[np.arange(len(slots)), slots] = False
+        caps = self.store_caps
+        return DynamicGame(
+            slot_player=prices.owner[slots],
+            opening_payoff=(self.column("entry_transfer") - self.column("entry_cost"))[slots],
+            closing_payoff=(self.column("exit_transfer") + self.column("exit_value"))[slots],
+            approval=np.where(too_close[:, permanent].any(axis=1), 0.0, self.column("approval")[slots]),
+            too_close=too_close[:, slots],
+            capped=np.array([cap.stores[slots] for cap in caps], dtype=bool).reshape(len(caps), len(slots)),
+            cap=np.array([cap.limit - cap.stores[permanent].sum() for cap in caps], dtype=np.int64),
+            transition=self.transition,
+            discount=float(self.discount),
+            shocks=self.shocks,
+            shock_scale=float(self.shock_scale),
+        )
+
+
+def _positions(names: pd.Series, among: object) -> Ints:
+    return pd.Index(among).get_indexer(names).astype(np.int64)
