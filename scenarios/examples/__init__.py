@@ -1,0 +1,48 @@
+"""The bundled scenarios. Each is a folder with a `scenario.toml` whose first line describes it."""
+
+import os
+import shutil
+from pathlib import Path
+
+from equilibrium.errors import InputError, suggest
+
+_HOME = Path(__file__).parent
+_SCENARIO = "scenario.toml"
+
+
+def descriptions() -> dict[str, str]:
+    """What each example is, by name."""
+    files = sorted(_HOME.glob(f"*/{_SCENARIO}"))
+    return {file.parent.name: file.read_text("utf-8").splitlines()[0].removeprefix("# ") for file in files}
+
+
+def locate(source: str | os.PathLike[str]) -> Path:
+    """The scenario file that a path, a folder or an example's name stands for. The user's own files come first."""
+    path, names = Path(source), descriptions()
+    if path.is_file():
+        return path
+    if (path / _SCENARIO).is_file():
+        return path / _SCENARIO
+    if str(source) in names:
+        return _HOME / source / _SCENARIO
+    raise InputError(
+        f"{source}: there is no such scenario file or bundled example. "
+        + ("Check the path." if path.suffix or len(path.parts) > 1 else suggest(str(source), names))
+    )
+
+
+def copy(name: str, folder: Path) -> Path:
+    """Copy an example's files into `folder`, overwriting none. Returns the path of its scenario file."""
+    if name not in (names := descriptions()):
+        raise InputError(f'There is no example "{name}". {suggest(name, names)}')
+    files = sorted(file for file in (_HOME / name).iterdir() if file.is_file())
+    for file in files:
+        if (folder / file.name).exists():
+            raise InputError(f"{folder / file.name} is there already. Choose another folder, or move that file.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            shutil.copyfile(file, folder / file.name)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written ({error.strerror}). Choose another folder.") from error
+    return folder / _SCENARIO

@@ -1,0 +1,92 @@
+"""Building the table of stores from the firms of a scenario."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from abm.world import UNREGULATED
+from equilibrium.errors import InputError, suggest
+from scenarios.files.schema import ChainSection, FirmSection
+from scenarios.files.toml import blame, entry
+
+
+def build_stores(
+    firms: list[FirmSection], other_firms: ChainSection | None, occupant: pd.Series
+) -> tuple[tuple[str, ...], pd.DataFrame]:
+    """The names of all firms, and `World.stores`. `occupant` has, by site, the firm that a sites file puts there."""
+    sites, named = list(occupant.index), [firm.name for firm in firms]
+    others = [name for name in dict.fromkeys(occupant) if name and name not in named]
+    _refuse_lookalikes([*named, *others], others)
+    rows = []
+    for position, firm in enumerate(firms):
+        with blame(entry("firms", position, firm.name)):
+            rows += store_rows(firm, sites, occupant.index[occupant == firm.name])
+    for name in others:
+        if other_firms is None:
+            raise InputError(
+                f'other_firms: a sites file names the firm "{name}", which is not among [[firms]]. '
+                "Add it there, or add an [other_firms] section with `quality` and `marginal_cost`."
+            )
+        with blame("other_firms"):
+            bystander = FirmSection(name=name, sites=[], **other_firms.model_dump())
+            rows += store_rows(bystander, sites, occupant.index[occupant == name])
+    if not rows:
+        raise InputError("firms: there is no firm. Add [[firms]], or a sites file with a `firm_column`.")
+    return (*named, *others), pd.DataFrame(rows)
+
+
+def store_rows(firm: FirmSection, sites: list[str], from_files: Iterable[str] = ()) -> list[dict[str, Any]]:
+    """One firm's rows of `World.stores`: its slots and its permanent stores."""
+    for key in ("sites", "stores"):
+        check_names(key, getattr(firm, key) or [], sites, "site")
+    slots, standing = set(sites if firm.sites is None else firm.sites), {*firm.stores, *from_files}
+    if not slots and not standing:
+        raise InputError("it has no store and no site to open one. List `sites` or `stores`, or remove the firm.")
+    rows: list[dict[str, Any]] = [
+        {
+            "firm": firm.name,
+            "site": site,
+            "owner": firm.name,
+            "movable": site in slots,
+            "open": site in standing,
+            "uniform": firm.pricing == "uniform",
+            "spread_fixed_cost": firm.spread_fixed_cost,
+            "spread_marginal_cost": firm.spread_marginal_cost,
+            **UNREGULATED,
+        }
+        for site in sites
+        if site in slots or site in standing
+    ]
+    for key in ("quality", "marginal_cost", "fixed_cost", "entry_cost", "exit_value"):
+        value = getattr(firm, key)
+        by_site = value if isinstance(value, dict) else dict.fromkeys(sites, value)
+        check_names(key, by_site, sites, "site")
+        for row in rows:
+            if key in ("entry_cost", "exit_value") and not row["movable"]:
+                row[key] = 0.0
+            elif row["site"] in by_site:
+                row[key] = float(by_site[row["site"]])
+            else:
+                raise InputError(f'{key}: there is no value for "{row["site"]}". Add one, or give one number for all.')
+    return rows
+
+
+def check_names(key: str, names: Iterable[str], known: Iterable[str], kind: str) -> None:
+    """Refuse a name that is unknown, or that is listed twice."""
+    choices, seen = dict.fromkeys(known), set()
+    for name in names:
+        if name not in choices:
+            raise InputError(f'{key}: there is no {kind} "{name}". {suggest(name, choices)}')
+        if name in seen:
+            raise InputError(f'{key}: "{name}" is listed twice. List it once.')
+        seen.add(name)
+
+
+def _refuse_lookalikes(names: list[str], from_files: list[str]) -> None:
+    """Two spellings of one chain would silently become rivals."""
+    first_spelling: dict[str, str] = {}
+    for name in names:
+        first = first_spelling.setdefault("".join(name.casefold().split()), name)
+        if first != name and name in from_files:
+            raise InputError(f'sites: "{name}" and "{first}" look like one firm. Spell it the same way everywhere.')

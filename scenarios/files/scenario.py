@@ -1,0 +1,62 @@
+"""Loading a scenario: from a path or an example's name to a checked `World`."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from abm.world import World
+from scenarios import examples
+from scenarios.files.firms import build_stores
+from scenarios.files.geography import build_market, build_population, build_sites
+from scenarios.files.layers import Layers
+from scenarios.files.schema import SCENARIO_FORMAT, ScenarioFile
+from scenarios.files.toml import blame, read_toml, validate
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedScenario:
+    """A world, and where it came from."""
+
+    source: str
+    """The path or the example's name, as the user gave it."""
+    path: Path
+    settings: ScenarioFile
+    layers: Layers
+    world: World
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that was read."""
+        return [self.path, *self.layers.read_so_far]
+
+
+def load_scenario(source: str | os.PathLike[str]) -> LoadedScenario:
+    """Read a scenario file, a folder that holds `scenario.toml`, or a bundled example."""
+    path = examples.locate(source)
+    with blame(os.fspath(source)):
+        settings = validate(ScenarioFile, read_toml(path, SCENARIO_FORMAT))
+        settings = settings.model_copy(update={"name": settings.name or path.stem})
+        layers = Layers(path.absolute().parent)
+        return LoadedScenario(os.fspath(source), path.absolute(), settings, layers, build_world(settings, layers))
+
+
+def build_world(settings: ScenarioFile, layers: Layers) -> World:
+    """Read the data that the settings name, and check that they fit together."""
+    market = build_market(settings.market, layers)
+    sites = build_sites(settings.sites, market, layers)
+    firms, stores = build_stores(settings.firms, settings.other_firms, sites["firm"])
+    transition = np.array([state.next or [1.0] for state in settings.population], dtype=float)
+    return World(
+        name=settings.name or "",
+        market=market,
+        sites=sites.geometry,
+        firms=firms,
+        stores=stores,
+        populations=tuple(state.name for state in settings.population),
+        population=build_population(settings.population, market, settings.market.zones),
+        transition=transition / transition.sum(axis=1, keepdims=True),
+        **settings.consumers.model_dump(),
+        **settings.game.model_dump(),
+    )

@@ -1,0 +1,179 @@
+"""The keys of a scenario file. docs/scenarios.md explains each."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from scenarios.files.toml import Name, Section, entry
+
+SCENARIO_FORMAT = 1
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+BySite = Annotated[
+    Annotated[float, Tag("<one>")] | Annotated[dict[str, float], Tag("<each>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
+]
+Region = Annotated[
+    Annotated[Name, Tag("<file>")] | Annotated[list[Pair], Field(min_length=3), Tag("<corners>")],
+    Discriminator(lambda value: "<corners>" if isinstance(value, list) else "<file>"),
+]
+
+
+def given(section: Section, *keys: str) -> list[str]:
+    """Those of `keys` that have a value."""
+    return [key for key in keys if getattr(section, key) is not None]
+
+
+class MarketSection(Section):
+    """Where consumers live."""
+
+    bounds: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
+    boundary: Region | None = None
+    zones: Name | None = None
+    name_column: Name | None = None
+    grid: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
+    cell_size: Positive | None = None
+    crs: Name | None = None
+    distance_unit: Literal["km", "m", "mi", "ft"] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(given(self, "bounds", "boundary", "zones")) != 1:
+            raise ValueError("give exactly one of `bounds`, `boundary` and `zones`.")
+        if self.grid and self.cell_size:
+            raise ValueError("give `grid` or `cell_size`, not both.")
+        if self.bounds and not (self.bounds[0] < self.bounds[2] and self.bounds[1] < self.bounds[3]):
+            raise ValueError("`bounds` has no area. Write it as [min x, min y, max x, max y].")
+        if self.name_column and not self.zones:
+            raise ValueError("`name_column` names the zones of a `zones` file. Remove it, or give one.")
+        return self
+
+
+class ConsumersSection(Section):
+    """Their tastes."""
+
+    travel_cost: NotNegative
+    taste_dispersion: Positive
+    outside_utility: float = 0.0
+
+
+class NormalSection(Section):
+    """A bivariate normal density of people."""
+
+    mean: Pair
+    variance: Annotated[list[Positive], Field(min_length=2, max_length=2)]
+    covariance: float = 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        limit = math.sqrt(self.variance[0] * self.variance[1])
+        if abs(self.covariance) >= limit:
+            raise ValueError(f"with these variances, `covariance` must lie strictly between ±{limit:g}.")
+        return self
+
+
+class PopulationSection(Section):
+    """One demand state."""
+
+    name: Name
+    size: Positive | None = None
+    normal: NormalSection | None = None
+    column: Name | None = None
+    scale: Positive = 1.0
+    next: list[NotNegative] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not given(self, "size", "column"):
+            raise ValueError(
+                "give `size`, the number of consumers, or the `column` of the zones file that counts them."
+            )
+        if self.column and self.normal:
+            raise ValueError("give `column` or `normal`, not both: each says where people live.")
+        if self.next is not None and abs(sum(self.next) - 1.0) > 1e-9:
+            raise ValueError(f"`next` sums to {sum(self.next):.10g}. Change its chances to sum to 1.")
+        return self
+
+
+class SiteSection(Section):
+    """One site, or a file of them."""
+
+    name: Name | None = None
+    x: float | None = None
+    y: float | None = None
+    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    file: Name | None = None
+    name_column: Name | None = None
+    firm_column: Name | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        keys = given(self, "name", "x", "y", "lon", "lat", "file", "name_column", "firm_column")
+        if keys[:1] != ["file"] and keys not in (["name", "x", "y"], ["name", "lon", "lat"]):
+            raise ValueError(
+                "give `name`, `x` and `y`; or `name`, `lon` and `lat`; or `file` with its `name_column` and "
+                f"`firm_column` (found {', '.join(keys) or 'none of them'})."
+            )
+        return self
+
+
+class ChainSection(Section):
+    """What it takes to run and price a chain's stores."""
+
+    quality: BySite
+    marginal_cost: BySite
+    fixed_cost: BySite = 0.0
+    spread_fixed_cost: float = 0.0
+    spread_marginal_cost: float = 0.0
+    pricing: Literal["store", "uniform"] = "store"
+
+
+class FirmSection(ChainSection):
+    """A chain that may open and close stores."""
+
+    name: Name
+    sites: list[Name] | None = None
+    stores: list[Name] = Field(default_factory=list)
+    entry_cost: BySite = 0.0
+    exit_value: BySite = 0.0
+
+
+class GameSection(Section):
+    """How firms weigh the future, and how much is left to chance."""
+
+    discount: Annotated[float, Field(ge=0, lt=1)]
+    shocks: Literal["logit", "normal"] = "logit"
+    shock_scale: Positive = 1.0
+
+
+class ScenarioFile(Section):
+    """A whole scenario."""
+
+    format: Literal[1] = 1
+    name: Name | None = None
+    market: MarketSection
+    consumers: ConsumersSection
+    population: Annotated[list[PopulationSection], Field(min_length=1)]
+    sites: Annotated[list[SiteSection], Field(min_length=1)]
+    firms: list[FirmSection] = Field(default_factory=list)
+    other_firms: ChainSection | None = None
+    game: GameSection
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for section in ("population", "firms"):
+            names = [part.name for part in getattr(self, section)]
+            if repeated := next((name for name in names if names.count(name) > 1), None):
+                raise ValueError(f'{section}: "{repeated}" is there twice. Give each its own name.')
+        count = len(self.population)
+        for position, state in enumerate(self.population):
+            if len([1.0] if state.next is None else state.next) != count:
+                raise ValueError(
+                    f"{entry('population', position, state.name)}.next: give {count} chances, "
+                    "one for each [[population]] in order."
+                )
+        return self

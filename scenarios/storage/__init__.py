@@ -1,0 +1,1 @@
+"""What chainstore writes to disk: cached solutions and result folders."""

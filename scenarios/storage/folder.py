@@ -1,0 +1,130 @@
+"""Result folders: filled aside and then moved into place, so that a failure leaves earlier results whole."""
+
+import hashlib
+import json
+import os
+import platform
+import signal
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from equilibrium.errors import ChainstoreWarning, InputError
+
+RESULTS_FORMAT = 1
+SUMMARY = "summary.json"
+_PACKAGES = ("chainstore", "mesa", "numba", "numpy", "scipy", "pandas", "geopandas", "shapely", "pyproj", "matplotlib")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse an output folder that cannot be made, before any time is spent on what should go in it."""
+    existing = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
+    if not existing.is_dir():
+        raise InputError(f"{existing} is a file, so the results cannot go in {folder}. Choose another folder.")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing} cannot be written. Choose another folder for the results.")
+
+
+@contextmanager
+def result_folder(folder: Path, summary: dict[str, Any], inputs: Sequence[Path]) -> Iterator[Path]:
+    """Yield a scratch folder whose files, with `summary.json`, replace those in `folder` if the block succeeds."""
+    check_writable(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch_name:
+            scratch = Path(scratch_name)
+            yield scratch
+            names = sorted(file.name for file in scratch.iterdir())
+            record = {"format": RESULTS_FORMAT, **summary, "files": names, **_provenance(inputs)}
+            (scratch / SUMMARY).write_text(json.dumps(record, indent=2, allow_nan=False) + "\n", "utf-8")
+            _publish(scratch, folder, [*names, SUMMARY], summary["command"], inputs)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written ({error.strerror or error}). Choose another folder.") from error
+
+
+def write_csv(file: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None:
+    """Write a table, or the parts of a long one, so that a spreadsheet shows text as text and runs none of it."""
+    with file.open("w", encoding="utf-8", newline="") as stream:
+        for number, table in enumerate([tables] if isinstance(tables, pd.DataFrame) else tables):
+            table = pd.DataFrame(table).drop(columns="geometry", errors="ignore")
+            for column in table.select_dtypes(exclude=["number", "bool"]):
+                if risky := [text for text in table[column].unique() if str(text).startswith(_FORMULA_STARTS)]:
+                    table[column] = table[column].replace({text: f"'{text}" for text in risky})
+            table.to_csv(stream, index=False, header=number == 0, lineterminator="\n")
+
+
+def _provenance(inputs: Sequence[Path]) -> dict[str, Any]:
+    hashes = [
+        {"file": file.name, "sha256": hashlib.sha256(file.read_bytes()).hexdigest()}
+        for file in inputs
+        if file.is_file()
+    ]
+    versions = {"python": platform.python_version(), **{package: version(package) for package in _PACKAGES}}
+    return {"inputs": hashes, "versions": versions}
+
+
+def _publish(scratch: Path, folder: Path, names: list[str], command: str, inputs: Sequence[Path]) -> None:
+    protected = {file.resolve() for file in inputs}
+    for name in names:
+        if (folder / name).resolve() in protected or (folder / name).is_dir():
+            raise InputError(f"The results would overwrite {folder / name}, which is yours. Choose another folder.")
+    earlier_command, earlier_files = _earlier_results(folder)
+    outdated = [file for file in folder.iterdir() if file.name in earlier_files - set(names) and file.is_file()]
+    with _uninterrupted():
+        _swap_in(scratch, folder, names)
+        if earlier_command == command:
+            for file in outdated:
+                file.unlink()
+    if outdated and earlier_command != command:
+        message = f"{folder} still holds files from `{earlier_command}`, which its new {SUMMARY} does not describe."
+        warnings.warn(message, ChainstoreWarning, stacklevel=2)
+
+
+def _swap_in(scratch: Path, folder: Path, names: list[str]) -> None:
+    """Replace all the files or none: one that a spreadsheet holds open may refuse to move."""
+    earlier = scratch / ".earlier"
+    earlier.mkdir()
+    renamed: list[tuple[Path, Path]] = []
+    moves = [(folder / name, earlier / name) for name in names if os.path.lexists(folder / name)]
+    try:
+        for source, target in [*moves, *((scratch / name, folder / name) for name in names)]:
+            source.replace(target)
+            renamed.append((source, target))
+    except OSError:
+        for source, target in reversed(renamed):
+            target.replace(source)
+        raise
+
+
+def _earlier_results(folder: Path) -> tuple[str | None, set[str]]:
+    try:
+        summary = json.loads((folder / SUMMARY).read_text("utf-8"))
+        return summary["command"], set(summary["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None, set()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C and termination back until the block ends."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received: list[int] = []
+    kinds = (signal.SIGINT, signal.SIGTERM)
+    handlers = [signal.signal(kind, lambda number, _: received.append(number)) for kind in kinds]
+    try:
+        yield
+    finally:
+        for kind, handler in zip(kinds, handlers, strict=True):
+            signal.signal(kind, handler)
+        if received:
+            signal.raise_signal(received[0])

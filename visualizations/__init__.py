@@ -1,0 +1,1 @@
+"""Maps, animations and charts, from finished results."""
