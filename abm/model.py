@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from typing import Literal
 
 import mesa
@@ -13,7 +12,7 @@ from abm.collector import make_collector
 from abm.regime import Regime
 from equilibrium.dynamic.draws import draw_demand_state, draw_key, draw_shocks
 from equilibrium.dynamic.game import STAY
-from equilibrium.errors import InputError, suggest
+from equilibrium.errors import InputError, check_choice, check_count
 
 
 class RetailModel(mesa.Model):
@@ -28,18 +27,19 @@ class RetailModel(mesa.Model):
         firms: Mapping[str, type[Firm]] | None = None,
     ) -> None:
         """`regimes` has one entry for each period, and its last holds for ever. `firms` has users' own classes."""
-        seed, run = whole_number("seed", seed, 0), whole_number("run", run, 0)
+        seed, run = check_count("seed", seed, 0), check_count("run", run, 0)
         super().__init__(rng=seed if run == 0 else int(draw_key(seed, run)))
         self._regimes, self._regime = regimes, regimes[0]
         self._seed_key, self._run = draw_key(seed), run
         self._network, self._demand_state = self._regime.world.industry.start, 0
+        self.origin = {"seed": seed, "run": run}
+        """What determines its random draws."""
         self.period = 0
         """The period that the next step plays."""
 
         names, classes = regimes[-1].world.firms, dict(firms or {})
         for name, firm_class in classes.items():
-            if name not in names:
-                raise InputError(f'There is no firm "{name}". {suggest(name, names)}')
+            check_choice("firm", name, names)
             if not (isinstance(firm_class, type) and issubclass(firm_class, Firm)):
                 raise InputError(
                     f'The class for firm "{name}" must be a subclass of chainstore.Firm, not {firm_class!r}.'
@@ -145,10 +145,3 @@ class RetailModel(mesa.Model):
         self._demand_state = draw_demand_state(self._seed_key, self._run, self.period, chances)
         self._network ^= moves
         self.period += 1
-
-
-def whole_number(name: str, value: int, least: int) -> int:
-    """Check an argument that counts or numbers something."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)

@@ -1,11 +1,14 @@
 """Finished results as plain tables and shapes: all that pictures and saved files need."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
 from abm.market import Market
+
+ACCOUNTS = ("consumer_surplus", "profit", "private_shocks", "public_spending", "welfare")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,3 +35,16 @@ class Record:
     """A move is paid for in its period, and shows in the network of the next."""
     stores: gpd.GeoDataFrame
     cells: gpd.GeoDataFrame
+
+
+def summarise(record: Record, discount: float) -> dict[str, Any]:
+    """A run's counts, and its accounts discounted to period 0."""
+    periods, actions = record.periods, record.events["action"]
+    weight = discount ** periods["period"]
+    return {
+        "periods": len(periods),
+        "final_stores": int(periods["stores"].iloc[-1]),
+        "openings": int((actions == "open").sum()),
+        "closings": int((actions == "close").sum()),
+        "totals": {name: float(periods[name] @ weight) for name in (*ACCOUNTS, "travel_cost")},
+    }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -31,6 +32,20 @@ class Snapshot:
     def demand(self) -> Demand:
         """Demand at the equilibrium prices."""
         return self.world.industry.bertrand.demand(self.outcome, self.demand_state)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The state's names and totals, and the error in the first-order conditions."""
+        return {
+            "population": self.world.populations[self.demand_state],
+            "network": self.world.network_name(self.network),
+            "stores": len(self.demand.stores),
+            **{
+                name: float(getattr(self.outcome, name).sum())
+                for name in ("demand", "variable_profit", "consumer_surplus", "travel_cost")
+            },
+            "foc_residual": self.demand.foc_residual,
+        }
 
     @cached_property
     def stores(self) -> gpd.GeoDataFrame:

@@ -1,5 +1,6 @@
 """Everything that a model is about, by name; and its translation into the solvers' arrays."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -13,6 +14,7 @@ from abm.market import Market
 from abm.results import Setting
 from equilibrium.dynamic.draws import draw_key
 from equilibrium.dynamic.game import STAY, DynamicGame, pack, unpack
+from equilibrium.errors import check_choice
 from equilibrium.industry import Industry
 from equilibrium.prices.game import PriceGame
 from equilibrium.types import Bools, Floats, Ints, Keys, Network
@@ -129,6 +131,15 @@ class World:
         """The open slots as `firm@site`, joined by semicolons; or `none`."""
         names = (f"{firm}@{site}" for slot, (firm, site) in enumerate(self.slot_names) if network >> slot & 1)
         return ";".join(names) or "none"
+
+    def network_of(self, slots: str | Iterable[tuple[str, str]]) -> Network:
+        """The network with these slots open, given as pairs (firm, site) or as `network_name` writes them."""
+        if isinstance(slots, str):
+            names = [] if slots.strip() == "none" else [name.strip() for name in slots.split(";")]
+        else:
+            names = [f"{firm}@{site}" for firm, site in slots]
+        known = [f"{firm}@{site}" for firm, site in self.slot_names]
+        return sum({1 << known.index(check_choice("slot", name, known)) for name in names})
 
     def open_stores(self, network: Network) -> Bools:
         """(1, stores): a network as the price solver takes it."""

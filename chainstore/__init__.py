@@ -1,0 +1,56 @@
+"""Competition between retail chains, simulated on a map.
+
+    run = chainstore.load("town").solve().run(periods=30, seed=1)
+
+The names in `__all__` are the public API. Each is imported on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from abm.agents import Firm, Option
+    from abm.model import RetailModel
+    from chainstore.prices import Prices
+    from chainstore.run import Run
+    from chainstore.scenario import Scenario, load
+    from chainstore.solution import Solution
+    from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError
+
+__all__ = [
+    "ChainstoreError",
+    "ChainstoreWarning",
+    "Firm",
+    "InputError",
+    "Option",
+    "Prices",
+    "RetailModel",
+    "Run",
+    "Scenario",
+    "Solution",
+    "SolverError",
+    "load",
+]
+
+_HOMES = {
+    "abm.agents": ("Firm", "Option"),
+    "abm.model": ("RetailModel",),
+    "chainstore.prices": ("Prices",),
+    "chainstore.run": ("Run",),
+    "chainstore.scenario": ("Scenario", "load"),
+    "chainstore.solution": ("Solution",),
+    "equilibrium.errors": ("ChainstoreError", "ChainstoreWarning", "InputError", "SolverError"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("chainstore")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module), name)
+    raise AttributeError(f"module 'chainstore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class ChainstoreError(Exception):
@@ -30,3 +31,17 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return "There are none to choose from."
     more = f" and {len(choices) - 12} more" if len(choices) > 12 else ""
     return f"Choose from {', '.join(choices[:12])}{more}."
+
+
+def check_choice(kind: str, name: str, known: Iterable[str]) -> str:
+    """Return `name` if it is among `known`."""
+    if name not in (choices := list(known)):
+        raise InputError(f'There is no {kind} "{name}". {suggest(str(name), choices)}')
+    return name
+
+
+def check_count(name: str, value: int, least: int) -> int:
+    """Return an argument that counts or numbers something, as a plain `int`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)

@@ -78,3 +78,6 @@ def values_table(world: World, solution: ExactSolution) -> Iterator[pd.DataFrame
         values = solution.equilibrium.strategy.values[state, :, networks].T
         row, player = np.indices(values.shape).reshape(2, -1)
         yield _rows(names, row).assign(firm=np.array(world.players, dtype=object)[player], value=values.ravel())
+
+
+TABLES = {"states": states_table, "prices": prices_table, "choices": choices_table, "values": values_table}

@@ -1,6 +1,7 @@
 """An industry solved exactly: prices in every state, the equilibrium, and its long run."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,18 @@ class ExactSolution:
         """(networks,): the open stores, permanent ones included."""
         permanent = len(self.industry.fixed_cost) - self.industry.moves.slots
         return permanent + np.bitwise_count(np.arange(self.long_run.shape[1])).astype(float)
+
+    def summary(self) -> dict[str, Any]:
+        """The size of the game, how well it is solved, and its long run."""
+        found = self.equilibrium
+        return {
+            "states": self.industry.moves.states,
+            "solver": "exact",
+            "method": found.method,
+            "sweeps": found.sweeps,
+            "residual": found.residual,
+            "long_run": self.long_run_means(),
+        }
 
     def long_run_means(self) -> dict[str, float]:
         """Expectations per period under the stationary distribution."""

@@ -4,7 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
-from equilibrium.errors import InputError, suggest
+from equilibrium.errors import InputError, check_choice, suggest
 
 _HOME = Path(__file__).parent
 _SCENARIO = "scenario.toml"
@@ -33,8 +33,7 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 def copy(name: str, folder: Path) -> Path:
     """Copy an example's files into `folder`, overwriting none. Returns the path of its scenario file."""
-    if name not in (names := descriptions()):
-        raise InputError(f'There is no example "{name}". {suggest(name, names)}')
+    check_choice("example", name, descriptions())
     files = sorted(file for file in (_HOME / name).iterdir() if file.is_file())
     for file in files:
         if (folder / file.name).exists():

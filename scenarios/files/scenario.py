@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,11 @@ class LoadedScenario:
     settings: ScenarioFile
     layers: Layers
     world: World
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """What a result folder records of the scenario."""
+        return {"source": self.source, **self.settings.model_dump(exclude_none=True)}
 
     @property
     def inputs(self) -> list[Path]:

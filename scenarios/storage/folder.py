@@ -14,9 +14,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import pandas as pd
 
 from equilibrium.errors import ChainstoreWarning, InputError
+from scenarios.files.projection import LON_LAT
 
 RESULTS_FORMAT = 1
 SUMMARY = "summary.json"
@@ -59,6 +61,15 @@ def write_csv(file: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None
                 if risky := [text for text in table[column].unique() if str(text).startswith(_FORMULA_STARTS)]:
                     table[column] = table[column].replace({text: f"'{text}" for text in risky})
             table.to_csv(stream, index=False, header=number == 0, lineterminator="\n")
+
+
+def with_coordinates(table: gpd.GeoDataFrame) -> pd.DataFrame:
+    """The table with the middle of each shape in its place: `lon` and `lat`, or `x` and `y` on an abstract plane."""
+    middle, plain = table.geometry.centroid, table.drop(columns="geometry")
+    if table.crs is None:
+        return plain.assign(x=middle.x, y=middle.y)
+    middle = middle.to_crs(LON_LAT)
+    return plain.assign(lon=middle.x.round(7), lat=middle.y.round(7))
 
 
 def _provenance(inputs: Sequence[Path]) -> dict[str, Any]:

@@ -1,0 +1,39 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+from typing import Annotated
+
+import typer
+
+import chainstore
+from chainstore.cli import bundled, simulate
+
+app = typer.Typer(
+    name="chainstore",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (simulate.run, simulate.solve, simulate.prices, bundled.examples, bundled.init):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"chainstore {chainstore.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Simulate where retail chains open and close stores, what they charge, and who gains.
+
+    Start with: chainstore run town
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="chainstore")

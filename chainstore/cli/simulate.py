@@ -1,0 +1,66 @@
+"""The commands for one scenario."""
+
+from typing import Annotated, Literal
+
+import typer
+
+import chainstore
+from chainstore.cli import options, summaries
+from chainstore.cli.terminal import working
+
+
+def run(
+    scenario: options.Scenario,
+    periods: options.Periods = 30,
+    seed: options.Seed = 0,
+    out: options.Out = options.OUT,
+    shade: Annotated[
+        Literal["surplus", "firm"], typer.Option(help="Shade consumers by surplus, or by the firm that they favour.")
+    ] = "surplus",
+    video: Annotated[bool, typer.Option("--video", help="Also write the map as an MP4.")] = False,
+    solver: options.Solver = "auto",
+    cache: options.Cache = True,
+) -> None:
+    """Simulate one history, and draw its animated map."""
+    with working(out) as progress:
+        if video:
+            from visualizations.animation import check_video_support
+
+            check_video_support()
+        loaded = chainstore.load(scenario)
+        history = loaded.solve(solver=solver, cache=cache, progress=progress).run(periods, seed=seed, progress=progress)
+        history.save(out, shade=shade, video=video, progress=progress)
+    summaries.show_run(loaded.name, history, out)
+
+
+def solve(
+    scenario: options.Scenario,
+    out: options.Out = options.OUT,
+    tables: Annotated[
+        bool, typer.Option("--tables", help="Write every state's prices, choice probabilities and values.")
+    ] = False,
+    solver: options.Solver = "auto",
+    cache: options.Cache = True,
+) -> None:
+    """Find the equilibrium of opening and closing stores, and its long run."""
+    with working(out) as progress:
+        loaded = chainstore.load(scenario)
+        solution = loaded.solve(solver=solver, cache=cache, progress=progress)
+        solution.save(out, tables=tables)
+    summaries.show_solution(loaded.name, solution, out)
+
+
+def prices(
+    scenario: options.Scenario,
+    out: options.Out = options.OUT,
+    network: Annotated[
+        str | None, typer.Option(help='The open slots, as in "A@west;B@east"; those at the start if left out.')
+    ] = None,
+    population: Annotated[str | None, typer.Option(help="The demand state; the first if left out.")] = None,
+) -> None:
+    """Find one network's prices, elasticities and diversion, and map its catchments."""
+    with working(out):
+        loaded = chainstore.load(scenario)
+        found = loaded.prices(network, population=population)
+        found.save(out)
+    summaries.show_prices(loaded.name, found, out)

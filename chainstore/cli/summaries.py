@@ -1,0 +1,78 @@
+"""What the commands for one scenario print when they end."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from chainstore.cli.terminal import number, say, show_table
+
+if TYPE_CHECKING:
+    from chainstore import Prices, Run, Solution
+
+_MOST_ROWS = 12
+
+
+def show_run(name: str, run: Run, out: Path) -> None:
+    """Stores by firm, and the accounts."""
+    summary = run.summary
+    say(f"{name}: {summary['periods']} periods, seed {summary['seed']}", style="bold")
+    say(how_solved(summary["solution"]))
+    stores = run.firms.groupby("firm", sort=False)["stores"].agg(["first", "last"])
+    moves = run.events.groupby(["firm", "action"]).size()
+    rows = [
+        [firm, int(first), int(last), int(moves.get((firm, "open"), 0)), int(moves.get((firm, "close"), 0))]
+        for firm, first, last in stores.itertuples()
+    ]
+    if len(rows) > 6 and (still := [row for row in rows if row[3:] == [0, 0]])[1:]:
+        unmoved = sum(row[1] for row in still)
+        rows = [*(row for row in rows if row not in still), [f"{len(still)} others", unmoved, unmoved, 0, 0]]
+    show_table(["firm", "stores at first", "at last", "openings", "closings"], rows)
+    _show_figures("discounted total", summary["totals"])
+    show_files(out)
+
+
+def show_solution(name: str, solution: Solution, out: Path) -> None:
+    """How the game was solved, and its long run."""
+    say(name, style="bold")
+    say(how_solved(solution.summary))
+    _show_figures("long-run mean per period", solution.summary["long_run"])
+    show_files(out)
+
+
+def show_prices(name: str, prices: Prices, out: Path) -> None:
+    """The stores that sell most, and the market's totals."""
+    summary, columns = prices.summary, ["firm", "site", "price", "demand", "variable_profit"]
+    say(f"{name}: {summary['stores']} stores", style="bold")
+    if summary["stores"]:
+        stores = prices.stores[columns]
+        if len(stores) > _MOST_ROWS:
+            say(f"The {_MOST_ROWS} that sell most:")
+            stores = stores.nlargest(_MOST_ROWS, "demand")
+        show_table([words(column) for column in columns], stores.to_numpy().tolist())
+    else:
+        say("No store is open. Name some with --network, or list a firm's `stores` in the scenario.")
+    totals = ", ".join(f"{words(key)} {number(summary[key])}" for key in ("consumer_surplus", "travel_cost"))
+    say(f"Per period: {totals}. First-order conditions hold to {summary['foc_residual']:.0e}.")
+    show_files(out)
+
+
+def how_solved(summary: dict[str, Any]) -> str:
+    """One line on how far to trust a solution."""
+    return f"Solved exactly: {summary['states']:,} states, residual {summary['residual']:.0e}."
+
+
+def show_files(out: Path) -> None:
+    """Say where the results are."""
+    files = json.loads((out / "summary.json").read_text("utf-8"))["files"]
+    say(f"Wrote {', '.join([*files, 'summary.json'])} in {out}")
+
+
+def words(key: str) -> str:
+    """A column's name, to be read."""
+    return key.replace("_", " ")
+
+
+def _show_figures(title: str, figures: dict[str, float]) -> None:
+    show_table([title, ""], ([words(key), value] for key, value in figures.items()))

@@ -1,0 +1,135 @@
+"""Progress, notes and errors on standard error; results on standard output. Users' text is never read as markup."""
+
+from __future__ import annotations
+
+import math
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from equilibrium.errors import ChainstoreWarning, InputError, SolverError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+def _console(*, stderr: bool = False) -> Console:
+    from rich.console import Console
+
+    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 160  # a log is not wrapped at 80 columns
+    return console
+
+
+def say(text: str = "", *, style: str | None = None) -> None:
+    """Print a line of results."""
+    _console().print(text, style=style, soft_wrap=True)
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, numbers: Sequence[str] = ()) -> None:
+    """Print a table. Numbers are set to the right, as are the columns named in `numbers`."""
+    from rich import box
+    from rich.table import Table
+
+    cells = [list(row) for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for column, title in enumerate(header):
+        numeric = title in numbers or any(not isinstance(row[column], str) for row in cells)
+        table.add_column(title, justify="right" if numeric else "left", overflow="fold")
+    for row in cells:
+        table.add_row(*(number(cell) if isinstance(cell, float | int) else str(cell) for cell in row))
+    say()
+    _console().print(table)
+    say()
+
+
+def number(value: float) -> str:
+    """Four significant digits or the whole part, whichever is longer."""
+    if not math.isfinite(value):
+        return "-"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0:.4g}"
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn chainstore's errors into a message and an exit status, and its warnings into notes."""
+
+    def tell(label: str, message: object, style: str) -> None:
+        _console(stderr=True).print(f"{label}: {message}", style=style, soft_wrap=True)
+
+    told: set[str] = set()
+
+    def note(message: Warning | str, *where: Any) -> None:
+        if str(message) not in told:
+            told.add(str(message))
+            tell("Note", message, "yellow")
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", ChainstoreWarning)
+            warnings.showwarning = note  # type: ignore[assignment]
+            yield
+    except (InputError, SolverError) as error:
+        tell("Error", error, "red")
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except MemoryError:
+        tell("Error", "The machine ran out of memory. Try fewer sites, cells or periods.", "red")
+        raise typer.Exit(1) from None
+    except KeyboardInterrupt:
+        tell("Stopped", "earlier results are as they were.", "yellow")
+        raise typer.Exit(130) from None
+
+
+@contextmanager
+def working(out: Path) -> Iterator[Callable[[str, float], None]]:
+    """Check the output folder, and yield a callback that shows a progress bar for each stage of work."""
+    from rich import progress
+
+    console = _console(stderr=True)
+    bars = progress.Progress(
+        progress.SpinnerColumn(finished_text=" "),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+    )
+    waiting = bars.add_task("Working (the first use compiles the solvers)", total=None)
+    stages: dict[str, progress.TaskID] = {}
+
+    def report(stage: str, done: float) -> None:
+        if stage not in stages:
+            stages[stage] = bars.add_task(stage, total=1.0)
+            if not console.is_terminal:
+                console.print(f"{stage}...")
+        bars.update(stages[stage], completed=done)
+        bars.update(waiting, description="Working")
+
+    with explained(), _tidy_on_termination(), bars:
+        from scenarios.storage.folder import check_writable
+
+        check_writable(out)
+        yield report
+
+
+@contextmanager
+def _tidy_on_termination() -> Iterator[None]:
+    """Unwind on SIGTERM as on Ctrl-C, so that no scratch folder is left behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)

@@ -1,0 +1,61 @@
+"""The price equilibrium of one network."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+
+from abm.snapshot import Snapshot
+from scenarios.files.scenario import LoadedScenario
+from scenarios.storage.folder import result_folder, with_coordinates, write_csv
+
+
+class Prices:
+    """Prices, sales and substitution between stores, in one period. Get one from `Scenario.prices`."""
+
+    def __init__(self, loaded: LoadedScenario, snapshot: Snapshot) -> None:
+        self._loaded, self._snapshot = loaded, snapshot
+        self.stores: gpd.GeoDataFrame = snapshot.stores
+        """A row for each open store."""
+
+    def __repr__(self) -> str:
+        return f"<Prices of {self._loaded.world.name!r}: {len(self.stores)} stores>"
+
+    @property
+    def cells(self) -> gpd.GeoDataFrame:
+        """A row for each cell of consumers: their surplus, their travel cost and the firm that they favour."""
+        return self._snapshot.cells
+
+    @cached_property
+    def elasticities(self) -> pd.DataFrame:
+        """For each pair of stores: the percentage change in the first's demand when the other's price rises by 1%."""
+        return self._snapshot.between_stores("elasticity", self._snapshot.demand.elasticities)
+
+    @cached_property
+    def diversion(self) -> pd.DataFrame:
+        """For each pair of stores: the share of the sales that the first loses by a price rise that go to the other.
+
+        Where the other store's names are empty, those customers buy nothing.
+        """
+        return self._snapshot.between_stores("diversion", self._snapshot.demand.diversion)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The market's totals, and `foc_residual`: the largest error in a first-order condition, in money."""
+        return self._snapshot.summary
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the tables and the catchment map, as `chainstore prices` does."""
+        from visualizations.maps import catchment_map
+        from visualizations.style import save_figure
+
+        summary = {"command": "prices", **self.summary, "scenario": self._loaded.description}
+        with result_folder(Path(folder), summary, self._loaded.inputs) as out:
+            write_csv(out / "stores.csv", with_coordinates(self.stores))
+            write_csv(out / "cells.csv", with_coordinates(self.cells))
+            write_csv(out / "elasticities.csv", self.elasticities)
+            write_csv(out / "diversion.csv", self.diversion)
+            save_figure(catchment_map(self._loaded.world.setting, self.stores, self.cells), out / "catchment.png")

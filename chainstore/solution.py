@@ -1,0 +1,103 @@
+"""A solved game."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from abm.regime import Regime
+from chainstore.run import Run
+from equilibrium.errors import InputError, check_count
+from equilibrium.exact.solution import ExactSolution
+from equilibrium.types import Progress, silent
+from scenarios import state_tables
+from scenarios.files.scenario import LoadedScenario
+from scenarios.storage.folder import result_folder, write_csv
+
+if TYPE_CHECKING:
+    from abm.agents import Firm
+    from abm.model import RetailModel
+
+
+class Solution:
+    """How every firm opens and closes stores in equilibrium. Get one from `Scenario.solve`."""
+
+    def __init__(self, loaded: LoadedScenario, solved: ExactSolution) -> None:
+        self._loaded, self._solved = loaded, solved
+        self._regime = Regime(loaded.world, solved.equilibrium.strategy)
+
+    def __repr__(self) -> str:
+        return f"<Solution of {self._loaded.world.name!r}: {self._solved.industry.moves.states:,} states>"
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The size of the game, how it was solved, its `residual`, and the means per period in the `long_run`."""
+        return self._solved.summary()
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """A row for each population and network: the market's totals, and the state's long-run probability."""
+        return self._table("states")
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        """A row for each open store in each state."""
+        return self._table("prices")
+
+    @cached_property
+    def choices(self) -> pd.DataFrame:
+        """A row for each action of each firm in each state: its probability and its value."""
+        return self._table("choices")
+
+    @cached_property
+    def values(self) -> pd.DataFrame:
+        """A row for each firm in each state: its expected discounted profit and private shocks."""
+        return self._table("values")
+
+    def model(self, *, seed: int = 0, run: int = 0, firms: Mapping[str, type[Firm]] | None = None) -> RetailModel:
+        """A Mesa model to step by hand. `firms` gives, by a firm's name, your own subclass of `Firm` for it.
+
+        Each `run` number gives a history that is independent of the others with the same seed.
+        """
+        from abm.model import RetailModel
+
+        return RetailModel([self._regime], seed=seed, run=run, firms=firms)
+
+    def run(
+        self,
+        periods: int = 30,
+        *,
+        seed: int = 0,
+        run: int = 0,
+        firms: Mapping[str, type[Firm]] | None = None,
+        progress: Progress = silent,
+    ) -> Run:
+        """Step a new `model` through so many periods."""
+        model = self.model(seed=seed, run=run, firms=firms)
+        for period in range(check_count("periods", periods, 1)):
+            model.step()
+            progress("Simulating", (period + 1) / periods)
+        return self.record(model)
+
+    def record(self, model: RetailModel) -> Run:
+        """The results of a model that you have stepped by hand."""
+        from abm.record import record_of
+
+        if not model.states or model.states[-1][0] is not self._regime:
+            raise InputError("Give a model that this solution made, after its first step.")
+        return Run(self._loaded, record_of(model), {**model.origin, "solution": self.summary})
+
+    def save(self, folder: str | os.PathLike[str], *, tables: bool = False) -> None:
+        """Write `summary.json` and, if asked, the four tables by state, as `chainstore solve` does."""
+        summary = {"command": "solve", **self.summary, "scenario": self._loaded.description}
+        with result_folder(Path(folder), summary, self._loaded.inputs) as out:
+            for name, parts in state_tables.TABLES.items() if tables else ():
+                write_csv(out / f"{name}.csv", parts(self._loaded.world, self._solved))
+
+    def _table(self, name: str) -> pd.DataFrame:
+        return pd.concat(state_tables.TABLES[name](self._loaded.world, self._solved), ignore_index=True)
