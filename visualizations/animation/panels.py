@@ -1,0 +1,74 @@
+"""The charts that run beside the map."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
+
+from abm.results import Record
+from visualizations.charts.time_axis import set_time_axis, set_value_axis
+from visualizations.firms import FirmStyle, moving_firms
+from visualizations.style import INK, compact
+
+_ROW_POINTS = 16
+_MOST_FIRMS = 4
+
+
+class RunningChart:
+    """Labelled lines that grow as the periods pass, under a table of their present values."""
+
+    def __init__(self, ax: Axes, lines: Sequence[Line2D]) -> None:
+        ax.set_ylim(ax.get_ylim())
+        self.lines = lines
+        self._series = [np.asarray(line.get_xydata()).copy() for line in lines]
+        self._values = []
+        for row, line in enumerate(lines):
+            rise = _ROW_POINTS * (len(lines) - row) - 2
+            place = offset_copy(ax.transAxes, ax.figure.figure, y=rise, units="points")
+            key = Line2D([-0.1, -0.06, -0.02], [1, 1, 1])
+            key.update_from(line)
+            key.set(transform=place, clip_on=False, markevery=[1])
+            ax.add_artist(key)
+            look = {"transform": place, "va": "center", "size": 11, "color": INK, "parse_math": False}
+            weight = "bold" if line.get_color() == INK else "normal"
+            ax.text(0.02, 1, str(line.get_label()), look, weight=weight)
+            self._values.append(ax.text(1, 1, "", look, ha="right", weight=weight))
+            line.set(marker=line.get_marker() or "o", markersize=6, markevery=[-1], clip_on=False)
+        self.artists: list[Artist] = [*reversed(lines), *self._values]
+
+    def show(self, position: int) -> None:
+        """Draw the lines as far as one row of their data."""
+        for line, series, value in zip(self.lines, self._series, self._values, strict=True):
+            line.set_data(*series[: position + 1].T)
+            value.set_text(compact(series[position, 1]))
+
+
+def plot_store_counts(ax: Axes, record: Record, styles: Mapping[str, FirmStyle]) -> list[Line2D]:
+    """A labelled line for each firm that can move; or one for all stores, if there are none or too many."""
+    periods, firms = record.periods["period"], moving_firms(record.setting)
+    lines = []
+    for position, firm in enumerate(firms if len(firms) <= _MOST_FIRMS else []):
+        counts = (
+            record.stores.loc[record.stores["firm"] == firm, "period"].value_counts().reindex(periods, fill_value=0)
+        )
+        style = styles[firm]
+        # Firms often have equally many stores: a small shift keeps each line in sight.
+        apart = offset_copy(ax.transData, ax.figure.figure, y=2.2 * ((len(firms) - 1) / 2 - position), units="points")
+        (line,) = ax.plot(periods, counts, color=style.colour, marker=style.shape, label=f"{style.label} stores")
+        line.set_transform(apart)
+        lines.append(line)
+    lines = lines or ax.plot(periods, record.periods["stores"], color=INK, label="Stores")
+    for line in lines:
+        line.set(drawstyle="steps-mid", linewidth=2)
+    ax.set_ylim(ax.dataLim.y0 - 0.5, ax.dataLim.y1 + 0.5)
+    set_time_axis(ax, record.periods)
+    set_value_axis(ax, whole=True)
+    return lines
+
+
+def table_height(rows: int) -> float:
+    """In inches, the room that a `RunningChart` needs above its axes."""
+    return (_ROW_POINTS * rows + 8) / 72

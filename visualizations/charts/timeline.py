@@ -1,0 +1,43 @@
+"""Which slots have a store when."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from abm.results import Record
+from visualizations.charts.time_axis import mark_population, set_time_axis
+from visualizations.firms import moving_firms, styles_of_run
+from visualizations.style import FAINT, INK, MUTED, add_legend, new_axes, set_title, shorten
+
+_GAP_BETWEEN_FIRMS = 0.6
+
+
+def network_timeline(record: Record, ax: Axes | None = None) -> Axes:
+    """Chart a row for each slot, with a bar over the periods in which it has a store."""
+    slots, firms = record.setting.slots, moving_firms(record.setting)
+    row_inches = 0.3 if len(slots) <= 30 else 0.14
+    ax = ax or new_axes(10, 1.6 + row_inches * max(len(slots) + _GAP_BETWEEN_FIRMS * len(firms), 5))
+    styles = styles_of_run(record)
+    ordered = sorted(slots, key=lambda slot: firms.index(slot[0]))
+    rows = [row + _GAP_BETWEEN_FIRMS * firms.index(firm) for row, (firm, _) in enumerate(ordered)]
+    open_periods = {slot: periods.to_numpy() for slot, periods in record.stores.groupby(["firm", "site"])["period"]}
+    for row, slot in zip(rows, ordered, strict=True):
+        if slot in open_periods:
+            ax.broken_barh(_spells(open_periods[slot]), (row - 0.34, 0.68), color=styles[slot[0]].colour, linewidth=0)
+
+    set_time_axis(ax, record.periods)
+    names = [f"{shorten(firm, 20)}  ·  {shorten(site, 28)}" for firm, site in ordered]
+    ax.set_yticks(rows, names, parse_math=False, color=INK, size=9.5 if len(slots) <= 30 else 7)
+    ax.set_ylim(max(rows, default=0) + 0.8, -0.8)
+    ax.grid(axis="y", color=FAINT, linewidth=0.8)
+    ax.set_axisbelow(True)
+    if not slots:
+        ax.text(0.5, 0.5, "No firm may open or close a store", ha="center", color=MUTED, transform=ax.transAxes)
+    if bands := mark_population(ax, record.periods):
+        add_legend(ax, bands)
+    set_title(ax, record.setting.name, "When each store is open (permanent stores are left out)")
+    return ax
+
+
+def _spells(periods: np.ndarray) -> list[tuple[float, float]]:
+    """The left edge and the width of each unbroken run of periods."""
+    return [(run[0] - 0.5, len(run)) for run in np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)]

@@ -1,0 +1,6 @@
+"""Maps of the market: consumers shaded, and stores on top."""
+
+from visualizations.maps.shading import Shade
+from visualizations.maps.stills import catchment_map, period_map
+
+__all__ = ["Shade", "catchment_map", "period_map"]

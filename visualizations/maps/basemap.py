@@ -1,0 +1,99 @@
+"""The ground of every map: cells to shade, borders, the outline and a scale bar."""
+
+import math
+
+import numpy as np
+import shapely
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from abm.market import Market
+from abm.results import Setting
+from visualizations.style import INK, MUTED, PAPER
+
+_MARGIN = 0.035
+_FOOT = 0.11
+"""The height of the strip under the market that holds the scales, as a share of the map's longer side."""
+
+
+class Basemap:
+    """A market drawn true to scale on `ax`. Shade it with `cells.set_facecolor`, a colour for each cell."""
+
+    def __init__(self, ax: Axes, setting: Setting) -> None:
+        self.ax = ax
+        market = setting.market
+        self._frame(shapely.total_bounds([market.outline, *setting.sites]))
+        # Smoothed edges would leave pale seams between the cells.
+        self.cells = PathCollection(polygon_paths(market.cells.to_numpy()), linewidths=0, antialiaseds=False, zorder=1)
+        self.cells.set_snap(False)
+        ax.add_collection(self.cells, autolim=False)
+        self.lines: list[Artist] = []
+        """What is drawn over the cells."""
+        if has_own_zones(market):
+            self._trace(market.zones.geometry.to_numpy(), PAPER, 0.9 if len(market.zones) < 50 else 0.3, alpha=0.55)
+        self._trace(np.array([market.outline]), MUTED, 0.9)
+        self._add_scale_bar(market)
+
+    def scale_axes(self) -> Axes:
+        """Room for a colour bar, beside the scale bar."""
+        return self.ax.inset_axes((0.52, self._scale_level, 0.43, 0.018 * self._longer / self._height))
+
+    def points_per_unit(self) -> float:
+        """How long one unit of the coordinates is on the page, as the figure is laid out now."""
+        box = self.ax.get_position(original=True).transformed(self.ax.figure.transSubfigure)
+        return min(box.width / self._width, box.height / self._height) * 72 / self.ax.figure.dpi
+
+    def _frame(self, bounds: np.ndarray) -> None:
+        width, height = bounds[2:] - bounds[:2]
+        x, y = (bounds[:2] + bounds[2:]) / 2
+        self._longer = longer = float(max(width, height))
+        # Even a strip of a market needs width for its scales and height for its legend.
+        self._width = float(max(width, 0.75 * longer)) + 2 * _MARGIN * longer
+        body = float(max(height, 0.45 * longer)) + 2 * _MARGIN * longer
+        self._height = body + _FOOT * longer
+        self._scale_level = 0.4 * _FOOT * longer / self._height
+        self.ax.set(xlim=(x - self._width / 2, x + self._width / 2), ylim=(y + body / 2 - self._height, y + body / 2))
+        self.ax.set_aspect("equal")
+        self.ax.set_axis_off()
+
+    def _trace(self, shapes: np.ndarray, colour: str, width: float, alpha: float = 1.0) -> None:
+        path = Path.make_compound_path(*polygon_paths(shapes))
+        patch = PathPatch(path, fill=False, edgecolor=colour, linewidth=width, alpha=alpha, joinstyle="round", zorder=2)
+        self.lines.append(self.ax.add_artist(patch))
+
+    def _add_scale_bar(self, market: Market) -> None:
+        across = self._width * market.scale
+        distance = round_down(0.3 * across)
+        left, right, level = 0.05, 0.05 + distance / across, self._scale_level
+        top = level + 0.014 * self._longer / self._height
+        on_axes = self.ax.transAxes
+        self.ax.plot([left, left, right, right], [top, level, level, top], color=INK, lw=1.1, transform=on_axes)
+        label = f"{distance:,g} {market.distance_unit or ('unit' if distance == 1 else 'units')}"
+        self.ax.text((left + right) / 2, top, label, ha="center", va="bottom", size=10, color=INK, transform=on_axes)
+
+
+def has_own_zones(market: Market) -> bool:
+    """Whether the zones came from a user's file, and are more than the squares of a grid."""
+    return len(market.zones) != len(market.cells) or len(market.zones.columns) > 1
+
+
+def round_down(number: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten that is not above a positive number."""
+    power = 10.0 ** math.floor(math.log10(number))
+    return power * next((step for step in (5, 2) if step * power <= number), 1)
+
+
+def polygon_paths(shapes: np.ndarray) -> list[Path]:
+    """One path for each shape, with its islands and holes."""
+    # matplotlib leaves a ring empty only if it winds against the ring around it.
+    parts, shape_of_part = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    vertices, ring = shapely.get_coordinates(rings, return_index=True)
+    codes = np.full(len(ring), Path.LINETO)
+    codes[np.diff(ring, prepend=-1) != 0] = Path.MOVETO
+    codes[np.diff(ring, append=-1) != 0] = Path.CLOSEPOLY
+    cuts = np.searchsorted(shape_of_part[part_of_ring[ring]], np.arange(1, len(shapes)))
+    return [Path(*piece) for piece in zip(np.split(vertices, cuts), np.split(codes, cuts), strict=True)]
