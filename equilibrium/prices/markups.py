@@ -59,7 +59,7 @@ class Scratch(NamedTuple):
     earning: Floats  # pull * margin
     reach: Floats  # demand / pull
     recapture: Floats  # r_j * reach
-    by_group: Floats  # (3, stores)
+    by_group: Floats  # (4, stores)
     total: Floats  # (cells,): the logit denominator
     inverse: Floats
     weight: Floats  # (cells,): population / total
@@ -101,7 +101,7 @@ def make_scratch(tables: Tables) -> Scratch:
     total, inverse, weight = np.empty((3, cells))
     return Scratch(
         store, site, np.zeros(owners + 1, np.int64), price, target, cost, pull, earning, reach, recapture,
-        np.zeros((3, stores)), total, inverse, weight, np.empty((owners, cells)),
+        np.zeros((4, stores)), total, inverse, weight, np.empty((owners, cells)),
     )  # fmt: skip
 
 
@@ -196,13 +196,14 @@ def _evaluate(tables: Tables, work: Scratch, share: Floats, count: int, owners: 
 @kernel
 def _set_targets(tables: Tables, work: Scratch, count: int) -> None:
     """Put the right-hand side of each store's first-order condition in `work.target`."""
-    numerator, denominator, top = work.by_group[0], work.by_group[1], work.by_group[2]
+    numerator, denominator, top, cap = work.by_group[0], work.by_group[1], work.by_group[2], work.by_group[3]
     for j in range(count):
         group = tables.group[work.store[j]]
-        numerator[group], denominator[group], top[group] = 0.0, 0.0, -math.inf
+        numerator[group], denominator[group], top[group], cap[group] = 0.0, 0.0, -math.inf, math.inf
     for j in range(count):
         store = work.store[j]
-        top[tables.group[store]] = max(top[tables.group[store]], tables.appeal[store])
+        group = tables.group[store]
+        top[group], cap[group] = max(top[group], tables.appeal[store]), min(cap[group], tables.cap[store])
     for j in range(count):
         store = work.store[j]
         group, kept = tables.group[store], tables.kept[store]
@@ -212,10 +213,9 @@ def _set_targets(tables: Tables, work: Scratch, count: int) -> None:
         numerator[group] += pull * (work.reach[j] * (kept * tables.mu + work.cost[j]) + work.recapture[j])
         denominator[group] += pull * work.reach[j] * kept
     for j in range(count):
-        store = work.store[j]
-        group = tables.group[store]
+        group = tables.group[work.store[j]]
         target = numerator[group] / denominator[group] if denominator[group] > 1e-290 else math.nan
-        work.target[j] = tables.cap[store] if target > tables.cap[store] else target
+        work.target[j] = cap[group] if target > cap[group] else target
 
 
 @inlined
