@@ -87,6 +87,6 @@ def _refuse_lookalikes(names: list[str], from_files: list[str]) -> None:
     """Two spellings of one chain would silently become rivals."""
     first_spelling: dict[str, str] = {}
     for name in names:
-        first = first_spelling.setdefault("".join(name.casefold().split()), name)
+        first = first_spelling.setdefault("".join(name.casefold().replace("\u2019", "'").split()), name)
         if first != name and name in from_files:
             raise InputError(f'sites: "{name}" and "{first}" look like one firm. Spell it the same way everywhere.')

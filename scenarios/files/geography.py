@@ -27,6 +27,7 @@ def build_market(section: MarketSection, layers: Layers) -> Market:
     with blame("market"):
         plane = choose_plane(section.crs, section.distance_unit, region.geometry)
         region = project(region, plane.crs)
+        _refuse_degrees_as_lengths(region)
         grid = _grid(section, region, plane.scale)
     if not section.zones:
         assert grid is not None
@@ -47,6 +48,16 @@ def read_region(region: str | list[list[float]] | shapely.Polygon, layers: Layer
     if not polygon.is_valid:
         raise InputError("the outline crosses itself or has no area. List its corners in order around it.")
     return gpd.GeoDataFrame(geometry=[polygon])
+
+
+def _refuse_degrees_as_lengths(region: gpd.GeoDataFrame) -> None:
+    """Longitude and latitude, read in a projection's metres or feet, make a market the size of a table."""
+    bounds = region.total_bounds
+    if region.crs is not None and (np.abs(bounds) <= [180, 90, 180, 90]).all() and (bounds[2:] - bounds[:2] < 10).all():
+        raise InputError(
+            "the coordinates look like longitude and latitude, but are read in the metres or feet of `crs`. "
+            "Give them in that projection, or give the market as a GeoJSON `boundary`."
+        )
 
 
 def _grid(section: MarketSection, region: gpd.GeoDataFrame, scale: float) -> Grid | None:
@@ -88,7 +99,10 @@ def _normal_density(normal: NormalSection, market: Market) -> Floats:
     """Up to a constant. The mean is in longitude and latitude on a real map, and variances in square distance."""
     mean = np.array(normal.mean)
     if market.crs is not None:
-        mean = shapely.get_coordinates(project(gpd.GeoSeries([shapely.Point(mean)], crs=LON_LAT), market.crs))[0]
+        centre, box = gpd.GeoSeries([shapely.Point(mean)], crs=LON_LAT).to_crs(market.crs)[0], market.outline.envelope
+        mean = shapely.get_coordinates(centre)[0]
+        if not np.isfinite(mean).all() or centre.distance(box) > 10 * box.length:
+            raise InputError("normal.mean: it lies far outside the market. Give it as [longitude, latitude].")
     offset = (market.points - mean) * market.scale
     covariance = [[normal.variance[0], normal.covariance], [normal.covariance, normal.variance[1]]]
     exponent = -0.5 * (offset * np.linalg.solve(covariance, offset.T).T).sum(axis=1)

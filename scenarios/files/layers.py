@@ -1,5 +1,6 @@
 """Reading users' geographic files."""
 
+import json
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,7 @@ import shapely
 
 from equilibrium.errors import ChainstoreWarning, InputError, suggest
 from equilibrium.types import Bools, Floats
+from scenarios.files.toml import composed
 
 _POLYGONS = ("Polygon", "MultiPolygon")
 
@@ -65,11 +67,26 @@ def _read_file(path: Path, name: str) -> gpd.GeoDataFrame:
         raise InputError(f"{name} has a broken shape ({error}). Redraw it.") from error
     if not isinstance(layer, gpd.GeoDataFrame):
         raise InputError(f"{name} has no geometry. Save it as GeoJSON or as a GeoPackage.")
+    _refuse_skipped_rows(path, name, len(layer))
     if layer.empty:
         raise InputError(f"{name} has no rows. Give a file with at least one.")
     if (blank := ~np.isfinite(layer.bounds.to_numpy()).all(axis=1)).any():
         raise InputError(f"{name}: there are no coordinates in {rows(blank)}. Add them, or remove what lacks them.")
     return layer
+
+
+def _refuse_skipped_rows(path: Path, name: str, read: int) -> None:
+    """GDAL passes over a GeoJSON row of any type but "Feature" without a word."""
+    if path.suffix.lower() not in (".geojson", ".json"):
+        return
+    try:
+        features = json.loads(path.read_bytes())["features"]
+    except (ValueError, KeyError, TypeError):
+        return
+    if isinstance(features, list) and len(features) > read:
+        other = np.array([not isinstance(row, dict) or row.get("type") != "Feature" for row in features])
+        if other.any():
+            raise InputError(f'{name}: {rows(other)} is not a feature. Give it "type": "Feature", or remove it.')
 
 
 def rows(marked: Bools) -> str:
@@ -82,12 +99,15 @@ def column_of(layer: pd.DataFrame, column: str, file: str) -> pd.Series:
     """A column that must be there."""
     if column not in layer.columns or column == "geometry":
         raise InputError(f'{file} has no column "{column}". {suggest(column, layer.columns.drop("geometry"))}')
+    if (nested := ~layer[column].map(pd.api.types.is_scalar).to_numpy(bool)).any():
+        raise InputError(f'{file}: column "{column}" has a list in {rows(nested)}. Give one value in each row.')
     return layer[column]
 
 
 def text_column(layer: pd.DataFrame, column: str, file: str) -> list[str]:
     """A column as text without outer spaces; empty where there is no value."""
-    return ["" if pd.isna(value) else str(value).strip() for value in column_of(layer, column, file)]
+    values = column_of(layer, column, file).convert_dtypes()  # whole numbers arrive as floats if one is missing
+    return ["" if pd.isna(value) else composed(str(value).strip()) for value in values]
 
 
 def name_column(layer: pd.DataFrame, column: str, file: str) -> list[str]:
@@ -102,7 +122,7 @@ def count_column(layer: pd.DataFrame, column: str, file: str) -> Floats:
     """A column of numbers, none below 0. Text counts only if it is plain digits: "1.234" could be either number."""
     values = column_of(layer, column, file)
     readable = values
-    if not pd.api.types.is_numeric_dtype(values):
+    if pd.api.types.is_bool_dtype(values) or not pd.api.types.is_numeric_dtype(values):
         readable = values.where(values.astype(str).str.strip().str.fullmatch(r"\d+"))
     counts = pd.to_numeric(readable).to_numpy(float, na_value=np.nan)
     if (bad := ~(np.isfinite(counts) & (counts >= 0))).any():

@@ -3,17 +3,18 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from scenarios.files.toml import Name, Section, entry
+from scenarios.files.toml import Name, Section, composed, entry
 
 SCENARIO_FORMAT = 1
 
+Label = Annotated[Name, AfterValidator(composed)]  # of a firm or a site, which data files name too
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 BySite = Annotated[
-    Annotated[float, Tag("<one>")] | Annotated[dict[str, float], Tag("<each>")],
+    Annotated[float, Tag("<one>")] | Annotated[dict[Label, float], Tag("<each>")],
     Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
 ]
 Region = Annotated[
@@ -101,7 +102,7 @@ class PopulationSection(Section):
 class SiteSection(Section):
     """One site, or a file of them."""
 
-    name: Name | None = None
+    name: Label | None = None
     x: float | None = None
     y: float | None = None
     lon: Annotated[float, Field(ge=-180, le=180)] | None = None
@@ -135,9 +136,9 @@ class ChainSection(Section):
 class FirmSection(ChainSection):
     """A chain that may open and close stores."""
 
-    name: Name
-    sites: list[Name] | None = None
-    stores: list[Name] = Field(default_factory=list)
+    name: Label
+    sites: list[Label] | None = None
+    stores: list[Label] = Field(default_factory=list)
     entry_cost: BySite = 0.0
     exit_value: BySite = 0.0
 

@@ -2,6 +2,7 @@
 
 import codecs
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -90,6 +91,11 @@ def validate(model: type[Model], document: dict[str, Any]) -> Model:
         return model.model_validate(document)
     except ValidationError as error:
         raise InputError("\n".join(_explain(fault, document) for fault in error.errors()[:10])) from None
+
+
+def composed(text: str) -> str:
+    """Text with each accent joined to its letter, so that a name matches whichever way a program stored it."""
+    return unicodedata.normalize("NFC", text)
 
 
 def entry(section: str, position: int, name: object = None) -> str:
