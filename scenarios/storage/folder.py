@@ -59,7 +59,7 @@ def write_csv(file: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None
             table = pd.DataFrame(table).drop(columns="geometry", errors="ignore")
             for column in table.select_dtypes(exclude=["number", "bool"]):
                 if risky := [text for text in table[column].unique() if str(text).startswith(_FORMULA_STARTS)]:
-                    table[column] = table[column].replace({text: f"'{text}" for text in risky})
+                    table[column] = table[column].astype(object).replace({text: f"'{text}" for text in risky})
             table.to_csv(stream, index=False, header=number == 0, lineterminator="\n")
 
 
