@@ -27,7 +27,10 @@ def changes_in(record: Record, period: int) -> Changes:
     """What is new in a period. The first has nothing to differ from."""
     if period == record.periods["period"].iloc[0]:
         return Changes()
-    before, now = (stores_in(record.stores[record.stores["period"] == when]) for when in (period - 1, period))
+    periods, firms, sites = (record.stores[column].to_numpy() for column in ("period", "firm", "site"))
+    before, now = (
+        list(zip(firms[periods == when], sites[periods == when], strict=True)) for when in (period - 1, period)
+    )
     return Changes(
         opened=tuple(store for store in now if store not in before),
         closed=tuple(store for store in before if store not in now),

@@ -67,3 +67,8 @@ def compact(number: float, digits: int = 3) -> str:
         (step for step in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")) if abs(number) >= step[0]), (1.0, "")
     )
     return f"{number / unit:g}{suffix}".replace("-", "−")
+
+
+def count_stores(count: int) -> str:
+    """A number of stores in words."""
+    return "1 store" if count == 1 else f"{count} stores"

@@ -6,12 +6,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 from matplotlib.transforms import offset_copy
 
 from abm.results import Record
 from visualizations.charts.time_axis import set_time_axis, set_value_axis
 from visualizations.firms import FirmStyle, moving_firms
-from visualizations.style import INK, compact
+from visualizations.style import FAINT, INK, PAPER, compact, shorten
 
 _ROW_POINTS = 16
 _MOST_FIRMS = 4
@@ -28,19 +29,28 @@ class RunningChart:
         for row, line in enumerate(lines):
             rise = _ROW_POINTS * (len(lines) - row) - 2
             place = offset_copy(ax.transAxes, ax.figure.figure, y=rise, units="points")
-            key = Line2D([-0.1, -0.06, -0.02], [1, 1, 1])
+            key = Line2D([0, 0.04, 0.08], [1, 1, 1])
             key.update_from(line)
             key.set(transform=place, clip_on=False, markevery=[1])
             ax.add_artist(key)
             look = {"transform": place, "va": "center", "size": 11, "color": INK, "parse_math": False}
             weight = "bold" if line.get_color() == INK else "normal"
-            ax.text(0.02, 1, str(line.get_label()), look, weight=weight)
+            ax.text(0.11, 1, str(line.get_label()), look, weight=weight)
             self._values.append(ax.text(1, 1, "", look, ha="right", weight=weight))
             line.set(marker=line.get_marker() or "o", markersize=6, markevery=[-1], clip_on=False)
-        self.artists: list[Artist] = [*reversed(lines), *self._values]
+        # Hides the states of the population that are still to come.
+        self._veil = Rectangle((0, 0.01), 0, 1, color=PAPER, linewidth=0, transform=ax.get_xaxis_transform())
+        ax.add_artist(self._veil)
+        self._end = ax.get_xlim()[1]
+        levels = [level for level in ax.get_yticks() if ax.get_ylim()[0] <= level <= ax.get_ylim()[1]]
+        grid = ax.hlines(levels, *ax.get_xlim(), color=FAINT, linewidth=0.8)
+        ax.grid(False)
+        self.artists: list[Artist] = [self._veil, grid, *reversed(lines), *self._values]
 
     def show(self, position: int) -> None:
         """Draw the lines as far as one row of their data."""
+        edge = self._series[0][position, 0] + 0.5
+        self._veil.set(x=edge, width=self._end - edge)
         for line, series, value in zip(self.lines, self._series, self._values, strict=True):
             line.set_data(*series[: position + 1].T)
             value.set_text(compact(series[position, 1]))
@@ -57,7 +67,9 @@ def plot_store_counts(ax: Axes, record: Record, styles: Mapping[str, FirmStyle])
         style = styles[firm]
         # Firms often have equally many stores: a small shift keeps each line in sight.
         apart = offset_copy(ax.transData, ax.figure.figure, y=2.2 * ((len(firms) - 1) / 2 - position), units="points")
-        (line,) = ax.plot(periods, counts, color=style.colour, marker=style.shape, label=f"{style.label} stores")
+        (line,) = ax.plot(
+            periods, counts, color=style.colour, marker=style.shape, label=f"{shorten(style.label, 16)} stores"
+        )
         line.set_transform(apart)
         lines.append(line)
     lines = lines or ax.plot(periods, record.periods["stores"], color=INK, label="Stores")

@@ -1,10 +1,13 @@
 """One run as a film: the map, with the accounts and the store counts beside it."""
 
 import os
+from collections.abc import Mapping
 
 import numpy as np
-from matplotlib.axes import Axes
+import pandas as pd
 from matplotlib.colors import to_rgba_array
+from matplotlib.text import Text
+from matplotlib.typing import ColorType
 
 from abm.results import Record
 from equilibrium.types import Progress, silent
@@ -12,16 +15,19 @@ from visualizations.animation.files import Film, write_film
 from visualizations.animation.panels import RunningChart, plot_store_counts, table_height
 from visualizations.animation.stage import Frame, Stage
 from visualizations.changes import Changes, changes_in
-from visualizations.charts.time_axis import BANDS, mark_population
+from visualizations.charts.time_axis import mark_population, population_colours
 from visualizations.charts.welfare import plot_accounts
-from visualizations.firms import styles_of_run
+from visualizations.firms import FirmStyle, styles_of_run
+from visualizations.maps.basemap import view_of
 from visualizations.maps.market_map import MarketMap
 from visualizations.maps.shading import UNINHABITED, Shade, make_shading
-from visualizations.style import FAINT, INK, MUTED, new_figure, shorten
+from visualizations.style import FAINT, INK, MUTED, count_stores, new_figure, shorten
 
 # In inches, at 100 pixels each: the shape of a slide.
 _WIDTH, _HEIGHT = 12.8, 7.2
-_NEWS_LENGTH = 92
+_MARGIN = 0.3
+_MAP_HEIGHT, _WIDEST_MAP = 6.15, 6.6
+_TITLE_LETTER, _NEWS_LETTER = 0.18, 0.092
 
 
 def save_animation(
@@ -37,30 +43,37 @@ class RunSlide:
 
     def __init__(self, record: Record, shade: Shade) -> None:
         self._record = record
+        # Plain tables, because geopandas is slow to pick rows.
+        self._stores, self._cells = (pd.DataFrame(table) for table in (record.stores, record.cells))
+        self._bands = population_colours(record.periods)
         styles = styles_of_run(record)
         shading = make_shading(shade, record.cells, styles)
         self.figure = figure = new_figure(_WIDTH, _HEIGHT, dpi=100)
 
-        ax = figure.add_axes((0.015, 0.015, 0.535, 0.85))
-        self._map = MarketMap(ax, record.setting, record.stores, record.cells, styles, shading)
-        self._map.add_legend(
-            changes=bool(record.setting.slots),
-            loc="center left",
-            bbox_to_anchor=(0.55, 0.47),
-            bbox_transform=figure.transFigure,
+        # The map takes the width that its shape needs, the legend its own, and the charts what is left.
+        view = view_of(record.setting)
+        map_edge = _MARGIN + min(_MAP_HEIGHT * view.width / view.height, _WIDEST_MAP)
+        ax = figure.add_axes(_inches(_MARGIN, 0.1, map_edge, 0.1 + _MAP_HEIGHT))
+        self._map = MarketMap(ax, record.setting, self._stores, self._cells, styles, shading)
+        legend = self._map.add_legend(
+            changes=bool(record.setting.slots), loc="center left", bbox_to_anchor=(1.01, 0.53)
         )
-        self._charts = self._add_charts()
+        left = legend.get_window_extent().x1 / figure.dpi + 0.75
+        self._charts = self._add_charts(left, styles)
 
-        title = shorten(record.setting.name, 44)
-        figure.text(0.025, 0.935, title, size=19, weight="bold", color=INK, parse_math=False)
-        self._news = figure.text(0.025, 0.89, "", size=12, color=INK, parse_math=False)
-        self._period = figure.text(0.745, 0.935, "", size=19, weight="bold", color=INK)
-        self._state = figure.text(0.745, 0.89, "", size=11, color=MUTED, parse_math=False)
+        self._news = self._write(_MARGIN, 6.4, size=12)
+        self._period = self._write(left, 6.73, size=19, weight="bold")
+        self._state = self._write(left, 6.4, size=11)
+        self._state.set_color(MUTED)
+        self._news_length = int((left - 0.6) / _NEWS_LETTER)
+        title = shorten(record.setting.name, int((left - 0.6) / _TITLE_LETTER))
+        self._write(_MARGIN, 6.73, size=19, weight="bold").set_text(title)
 
         running = [artist for chart in self._charts for artist in chart.artists]
         above = [*self._map.markers.artists, *running, self._news, self._period, self._state]
         self._stage = Stage(figure, below=[self._map.basemap.cells], overlay=self._map.overlay, above=above)
-        inks = [INK, MUTED, FAINT, UNINHABITED, *BANDS, *(style.colour for style in styles.values())]
+        inks: list[ColorType] = [INK, MUTED, FAINT, UNINHABITED, *self._bands.values()]
+        inks += [style.colour for style in styles.values()]
         inks += [line.get_color() for chart in self._charts for line in chart.lines]
         self.swatches = np.concatenate([to_rgba_array(inks), shading.swatches])
 
@@ -68,39 +81,42 @@ class RunSlide:
         """The frame for one row of the table of periods."""
         record = self._record
         now = record.periods.iloc[position]
-        stores, cells = (table[table["period"] == now["period"]] for table in (record.stores, record.cells))
+        stores, cells = (table[table["period"] == now["period"]] for table in (self._stores, self._cells))
         changes = changes_in(record, now["period"])
         self._map.show(stores, cells, changes)
         for chart in self._charts:
             chart.show(position)
-        self._news.set_text(_news(changes) if position else "The starting network")
+        self._news.set_text(_news(changes, self._news_length) if position else "The starting network")
         self._period.set_text(f"Period {now['period']}")
-        state = "1 store" if len(stores) == 1 else f"{len(stores)} stores"
-        if record.periods["population"].nunique() > 1:
-            state += f"  ·  population: {shorten(now['population'], 14)}"
+        state = count_stores(len(stores))
+        if len(self._bands) > 1:
+            state += f"  ·  population: {shorten(now['population'], 10)}"
         self._state.set_text(state)
         return self._stage.frame()
 
-    def _add_charts(self) -> list[RunningChart]:
-        record = self._record
+    def _write(self, x: float, y: float, *, size: float, weight: str = "normal") -> Text:
+        return self.figure.text(x / _WIDTH, y / _HEIGHT, "", size=size, weight=weight, color=INK, parse_math=False)
+
+    def _add_charts(self, left: float, styles: Mapping[str, FirmStyle]) -> list[RunningChart]:
+        periods = self._record.periods
         upper, lower = self.figure.add_subplot(2, 1, 1), self.figure.add_subplot(2, 1, 2)
-        accounts, counts = plot_accounts(upper, record.periods), plot_store_counts(lower, record, styles_of_run(record))
+        accounts, counts = plot_accounts(upper, periods), plot_store_counts(lower, self._record, styles)
         upper.set_xlabel("")
-        _place(lower, 0.55, 3.0 - table_height(len(counts)))
-        _place(upper, 3.4, 6.2 - table_height(len(accounts)))
+        upper.set_position(_inches(left, 3.2, _WIDTH - _MARGIN, 6.2 - table_height(len(accounts))))
+        lower.set_position(_inches(left, 0.55, _WIDTH - _MARGIN, 2.8 - table_height(len(counts))))
         for ax in (upper, lower):
-            mark_population(ax, record.periods)
+            mark_population(ax, periods)
         return [RunningChart(upper, accounts), RunningChart(lower, counts)]
 
 
-def _place(ax: Axes, bottom: float, top: float) -> None:
-    ax.set_position((0.768, bottom / _HEIGHT, 0.21, (top - bottom) / _HEIGHT))
+def _inches(left: float, bottom: float, right: float, top: float) -> tuple[float, float, float, float]:
+    return left / _WIDTH, bottom / _HEIGHT, (right - left) / _WIDTH, (top - bottom) / _HEIGHT
 
 
-def _news(changes: Changes) -> str:
+def _news(changes: Changes, length: int) -> str:
     """The period's moves in words: each by name if that fits on the line, and otherwise their number."""
     kinds = (("opens", changes.opened), ("closes", changes.closed))
     moves = [f"{shorten(firm, 20)} {verb} at {shorten(site, 26)}" for verb, stores in kinds for firm, site in stores]
-    if len(line := "  ·  ".join(moves)) <= _NEWS_LENGTH:
+    if len(line := "  ·  ".join(moves)) <= length:
         return line
     return f"Openings: {len(changes.opened)}  ·  Closings: {len(changes.closed)}"

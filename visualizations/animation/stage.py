@@ -25,15 +25,20 @@ class Stage:
         canvas.draw()
         self._renderer = canvas.get_renderer()
         self._background = canvas.copy_from_bbox(figure.bbox)
+        self._box, self._ground = figure.bbox, None
         self._renderer.clear()
         self._draw(overlay)
         self._overlay = self._pixels()[::-1].copy()
 
     def frame(self) -> Frame:
         """The figure as its changing artists now stand."""
-        self._renderer.restore_region(self._background)
-        self._draw(self._below)
-        self._renderer.draw_image(self._renderer.new_gc(), 0, 0, self._overlay)
+        if self._ground is None or any(artist.stale for artist in self._below):
+            self._renderer.restore_region(self._background)
+            self._draw(self._below)
+            self._renderer.draw_image(self._renderer.new_gc(), 0, 0, self._overlay)
+            self._ground = self._renderer.copy_from_bbox(self._box)
+        else:
+            self._renderer.restore_region(self._ground)
         self._draw(self._above)
         return self._pixels().copy()
 

@@ -1,6 +1,6 @@
 """What all charts over time share: the axis of periods, and bands for the states of the population."""
 
-from itertools import groupby
+from itertools import cycle, groupby
 
 import pandas as pd
 from matplotlib.artist import Artist
@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from visualizations.style import FAINT, MUTED, PAPER, compact, shorten
 
-BANDS = (PAPER, "#f5f0e3", "#e4ecf5", "#eee4ef", "#e5f0e6", "#e9e9e9")
+_BANDS = ("#f5f0e3", "#e4ecf5", "#eee4ef", "#e5f0e6", "#e9e9e9")
 
 
 def set_time_axis(ax: Axes, periods: pd.DataFrame) -> None:
@@ -33,16 +33,21 @@ def set_value_axis(ax: Axes, *, whole: bool = False) -> None:
 
 def mark_population(ax: Axes, periods: pd.DataFrame) -> list[tuple[Artist, str]]:
     """Tint the background by the state of the population, if it ever changes. Returns the legend's entries."""
-    states = periods["population"].unique()
-    if len(states) == 1:
+    colours = population_colours(periods)
+    if len(colours) == 1:
         return []
-    colours = {state: BANDS[position % len(BANDS)] for position, state in enumerate(states)}
     start = periods["period"].iloc[0] - 0.5
     for state, spell in groupby(periods["population"]):
         end = start + len(list(spell))
-        ax.axvspan(start, end, facecolor=colours[state], edgecolor=FAINT, linewidth=0.6, zorder=0)
+        ax.axvspan(start, end, facecolor=colours[state], linewidth=0, zorder=0)
         start = end
     return [
         (Patch(facecolor=colour, edgecolor=MUTED, linewidth=0.4), f"Population: {shorten(state, 18)}")
         for state, colour in colours.items()
     ]
+
+
+def population_colours(periods: pd.DataFrame) -> dict[str, str]:
+    """A tint for each state of the population. The first has none."""
+    first, *later = periods["population"].unique()
+    return {first: PAPER} | dict(zip(later, cycle(_BANDS)))

@@ -9,14 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.transforms import Bbox
 
 from abm.market import Market
 from abm.results import Setting
 from visualizations.style import INK, MUTED, PAPER
 
-_MARGIN = 0.035
-_FOOT = 0.11
-"""The height of the strip under the market that holds the scales, as a share of the map's longer side."""
+_MARGIN = 0.02
+_FOOT = 0.1
+"""The share of a map's height that holds its scales, under the market."""
+_SCALE_LEVEL = 0.04
 
 
 class Basemap:
@@ -25,7 +27,9 @@ class Basemap:
     def __init__(self, ax: Axes, setting: Setting) -> None:
         self.ax = ax
         market = setting.market
-        self._frame(shapely.total_bounds([market.outline, *setting.sites]))
+        self._view = view = view_of(setting)
+        ax.set(xlim=tuple(view.intervalx), ylim=tuple(view.intervaly), aspect="equal")
+        ax.set_axis_off()
         # Smoothed edges would leave pale seams between the cells.
         self.cells = PathCollection(polygon_paths(market.cells.to_numpy()), linewidths=0, antialiaseds=False, zorder=1)
         self.cells.set_snap(False)
@@ -39,25 +43,12 @@ class Basemap:
 
     def scale_axes(self) -> Axes:
         """Room for a colour bar, beside the scale bar."""
-        return self.ax.inset_axes((0.52, self._scale_level, 0.43, 0.018 * self._longer / self._height))
+        return self.ax.inset_axes((0.5, _SCALE_LEVEL, 0.45, 0.017))
 
     def points_per_unit(self) -> float:
         """How long one unit of the coordinates is on the page, as the figure is laid out now."""
         box = self.ax.get_position(original=True).transformed(self.ax.figure.transSubfigure)
-        return min(box.width / self._width, box.height / self._height) * 72 / self.ax.figure.dpi
-
-    def _frame(self, bounds: np.ndarray) -> None:
-        width, height = bounds[2:] - bounds[:2]
-        x, y = (bounds[:2] + bounds[2:]) / 2
-        self._longer = longer = float(max(width, height))
-        # Even a strip of a market needs width for its scales and height for its legend.
-        self._width = float(max(width, 0.75 * longer)) + 2 * _MARGIN * longer
-        body = float(max(height, 0.45 * longer)) + 2 * _MARGIN * longer
-        self._height = body + _FOOT * longer
-        self._scale_level = 0.4 * _FOOT * longer / self._height
-        self.ax.set(xlim=(x - self._width / 2, x + self._width / 2), ylim=(y + body / 2 - self._height, y + body / 2))
-        self.ax.set_aspect("equal")
-        self.ax.set_axis_off()
+        return min(box.width / self._view.width, box.height / self._view.height) * 72 / self.ax.figure.dpi
 
     def _trace(self, shapes: np.ndarray, colour: str, width: float, alpha: float = 1.0) -> None:
         path = Path.make_compound_path(*polygon_paths(shapes))
@@ -65,14 +56,23 @@ class Basemap:
         self.lines.append(self.ax.add_artist(patch))
 
     def _add_scale_bar(self, market: Market) -> None:
-        across = self._width * market.scale
+        across = self._view.width * market.scale
         distance = round_down(0.3 * across)
-        left, right, level = 0.05, 0.05 + distance / across, self._scale_level
-        top = level + 0.014 * self._longer / self._height
+        left, right, level = 0.05, 0.05 + distance / across, _SCALE_LEVEL
+        top = level + 0.012
         on_axes = self.ax.transAxes
         self.ax.plot([left, left, right, right], [top, level, level, top], color=INK, lw=1.1, transform=on_axes)
         label = f"{distance:,g} {market.distance_unit or ('unit' if distance == 1 else 'units')}"
         self.ax.text((left + right) / 2, top, label, ha="center", va="bottom", size=10, color=INK, transform=on_axes)
+
+
+def view_of(setting: Setting) -> Bbox:
+    """The coordinates that a map shows: the market, its sites, and a strip below for the scales."""
+    bounds = shapely.total_bounds([setting.market.outline, *setting.sites])
+    size, (x, y) = bounds[2:] - bounds[:2], (bounds[:2] + bounds[2:]) / 2
+    # Even a thin market needs width for its scales and height for its legend.
+    width, height = np.maximum(size, 0.75 * size.max()) + 2 * _MARGIN * size.max()
+    return Bbox.from_extents(x - width / 2, y + height / 2 - height / (1 - _FOOT), x + width / 2, y + height / 2)
 
 
 def has_own_zones(market: Market) -> bool:

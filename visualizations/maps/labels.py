@@ -26,9 +26,9 @@ def add_place_names(basemap: Basemap, setting: Setting, markers: StoreMarkers) -
     by_site = {site: [_box(points[site] * scale, 4, 4)] for _, site in setting.slots}
     sites = list(by_site) if len(by_site) <= _MOST_NAMES else []
     for site, shift, radius in markers.footprints():
-        by_site.setdefault(site, []).append(_box(points[site] * scale + shift, 1.15 * radius, 1.15 * radius))
+        by_site.setdefault(site, []).append(_box(points[site] * scale + shift, radius, radius))
     taken = [box for boxes in by_site.values() for box in boxes]
-    frame = Bbox(basemap.ax.viewLim.get_points() * scale).padded(8)
+    frame = Bbox(basemap.ax.viewLim.get_points() * scale).padded(14)
     labels: list[Artist] = []
 
     def write(name: str, point: Floats, around: Bbox, style: str) -> None:
@@ -39,7 +39,7 @@ def add_place_names(basemap: Basemap, setting: Setting, markers: StoreMarkers) -
                 shift = box.get_points().mean(axis=0) - point * scale
                 label = basemap.ax.annotate(text, tuple(point), tuple(shift), textcoords="offset points", zorder=2.5)
                 label.set(ha="center", va="center", size=_SIZE, style=style, color=INK, parse_math=False)
-                label.set(in_layout=False, path_effects=[withStroke(linewidth=2.2, foreground=PAPER, alpha=0.7)])
+                label.set(in_layout=False, path_effects=[withStroke(linewidth=2.4, foreground=PAPER, alpha=0.8)])
                 labels.append(label)
                 return
 
@@ -59,8 +59,9 @@ def _box(centre: Floats, half_width: float, half_height: float) -> Bbox:
 
 
 def _spots(around: Bbox, half_width: float, half_height: float) -> Iterator[Bbox]:
-    """Boxes for a label, from the best: on a bare point, and then below, above, right and left."""
+    """Boxes for a label, from the best: on a bare point, and then below, above, right, left and at the corners."""
     centre = around.get_points().mean(axis=0)
-    across, up = around.width / 2 + half_width + 2, around.height / 2 + half_height + 2
-    for shift in ((0, 0), (0, -up), (0, up), (across, 0), (-across, 0)):
+    across, up = around.width / 2 + half_width + 2, around.height / 2 + half_height + 0.5
+    corners = [(side * half_width, rise) for rise in (-up, up) for side in (1, -1)]
+    for shift in ((0, 0), (0, -up), (0, up), (across, 0), (-across, 0), *corners):
         yield _box(centre + shift, half_width, half_height)

@@ -16,12 +16,12 @@ from equilibrium.types import Floats
 from visualizations.changes import Changes, Store, stores_in
 from visualizations.firms import FirmStyle
 from visualizations.maps.basemap import Basemap
+from visualizations.maps.spacing import keep_apart
 from visualizations.style import INK, PAPER
 
 # Lengths are in points.
 _SMALLEST_RADIUS = 2.5
-_SAME_PLACE = 6.0
-_RING_GAP = 7.0
+_RING_GAP = 6.0
 _CROSS = Path([(-1, -1), (1, 1), (-1, 1), (1, -1)], [Path.MOVETO, Path.LINETO] * 2)
 
 
@@ -37,9 +37,11 @@ class StoreMarkers:
         peaks: dict[Store, float] = stores.groupby(["firm", "site"])["demand"].max().to_dict()
         self.top_sales = max(peaks.values(), default=0.0)
         side = basemap.points_per_unit() * np.ptp(self._ax.get_xlim())
-        self._top_radius = side * float(np.clip(0.17 / math.sqrt(len(peaks) + 1), 0.013, 0.034))
+        self._top_radius = side * float(np.clip(0.15 / math.sqrt(len(peaks) + 1), 0.013, 0.032))
         self._radii = {store: self.radius(peaks[store]) for store in sorted(peaks, key=self._rank)}
-        self._shifts = self._fan_out(basemap.points_per_unit())
+        places = np.reshape([self._points[site] for _, site in self._radii], (-1, 2)) * basemap.points_per_unit()
+        self._shifts = dict(zip(self._radii, keep_apart(places, np.array(list(self._radii.values()))), strict=True))
+        self._slots = set(setting.slots)
         self._slot_sites = list(dict.fromkeys(site for _, site in setting.slots))
         self._vacant = self._layer(3, facecolors=PAPER, edgecolors=INK, linewidths=0.9)
         self._glow = self._layer(4, facecolors=PAPER, linewidths=0, alpha=0.75)
@@ -56,14 +58,17 @@ class StoreMarkers:
         return max(self._top_radius * math.sqrt(share), _SMALLEST_RADIUS)
 
     def footprints(self) -> list[tuple[str, Floats, float]]:
-        """Each store's site, its shift from there and its largest radius, both in points."""
-        return [(store[1], self._shifts[store], radius) for store, radius in self._radii.items()]
+        """Each store's site, its shift from there, and the radius that it may fill, ring and all; both in points."""
+        return [
+            (store[1], self._shifts[store], 1.2 * radius + (_RING_GAP if store in self._slots else 0.0))
+            for store, radius in self._radii.items()
+        ]
 
     def show(self, stores: pd.DataFrame, changes: Changes) -> None:
         """Draw one period's stores, with a ring on those that have just opened and a cross for those just closed."""
         # Small stores go on top, where large neighbours cannot hide them.
-        stores = stores.sort_values("demand", ascending=False, kind="stable")
-        radii = {store: self.radius(sales) for store, sales in zip(stores_in(stores), stores["demand"], strict=True)}
+        by_sales = sorted(zip(stores["demand"], stores_in(stores), strict=True), reverse=True)
+        radii = {store: self.radius(sales) for sales, store in by_sales}
         shapes = [(store, self._outlines[store[0]], radius) for store, radius in radii.items()]
         self._place(self._shadows, shapes)
         self._place(self._stores, shapes)
@@ -76,7 +81,7 @@ class StoreMarkers:
         crosses = [(store, _CROSS, max(0.7 * self._radii[store], 5.0)) for store in changes.closed]
         self._place(self._closed, crosses)
         self._closed.set_edgecolor(self._colours(changes.closed))
-        self._place(self._glow, [*rings, *((store, circle, 1.4 * arm + _RING_GAP) for store, _, arm in crosses)])
+        self._place(self._glow, [*rings, *((store, circle, arm + _RING_GAP + 1) for store, _, arm in crosses)])
 
         taken = {site for _, site in (*radii, *changes.closed)}
         self._place(self._vacant, [(("", site), circle, 2.8) for site in self._slot_sites if site not in taken])
@@ -86,26 +91,6 @@ class StoreMarkers:
 
     def _colours(self, stores: Iterable[Store]) -> list[str]:
         return [self._styles[firm].colour for firm, _ in stores]
-
-    def _fan_out(self, points_per_unit: float) -> dict[Store, Floats]:
-        """Shifts, in points, that set stores at one place in a ring around it. A store keeps its own throughout."""
-        groups: list[list[Store]] = []
-        for store in self._radii:
-            for group in groups:
-                if math.dist(self._points[store[1]], self._points[group[0][1]]) * points_per_unit < _SAME_PLACE:
-                    group.append(store)
-                    break
-            else:
-                groups.append([store])
-        shifts = {}
-        for group in groups:
-            count = len(group)
-            widest_pair = sum(sorted(self._radii[store] for store in group)[-2:])
-            reach = (widest_pair / 2 + 1) / math.sin(math.pi / count) if count > 1 else 0.0
-            for position, store in enumerate(group):
-                angle = math.pi * (0.5 + (1 - 2 * position) / count)
-                shifts[store] = reach * np.array([math.cos(angle), math.sin(angle)])
-        return shifts
 
     def _layer(self, zorder: int, **look: object) -> PathCollection:
         layer = PathCollection([], sizes=[1.0], offsets=np.empty((0, 2)), offset_transform=self._ax.transData)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -42,7 +43,10 @@ class MarketMap:
 
     def show(self, stores: pd.DataFrame, cells: pd.DataFrame, changes: Changes) -> None:
         """Draw one period."""
-        self.basemap.cells.set_facecolor(cell_colours(self._shading, cells))  # type: ignore[arg-type]
+        colours = cell_colours(self._shading, cells)
+        # Left alone when nothing changes, so that an animation need not draw the cells again.
+        if not np.array_equal(colours, self.basemap.cells.get_facecolor()):
+            self.basemap.cells.set(facecolor=colours)
         self.markers.show(stores, changes)
 
     def add_legend(self, *, changes: bool, **options: Any) -> Legend:

@@ -9,7 +9,7 @@ from visualizations.changes import Changes, changes_in
 from visualizations.firms import firm_styles, styles_of_run
 from visualizations.maps.market_map import MarketMap
 from visualizations.maps.shading import FirmShading, Shade, make_shading
-from visualizations.style import new_figure, set_title, shorten
+from visualizations.style import count_stores, new_figure, set_title, shorten
 
 
 def catchment_map(setting: Setting, stores: pd.DataFrame, cells: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -19,7 +19,7 @@ def catchment_map(setting: Setting, stores: pd.DataFrame, cells: pd.DataFrame, a
     picture = MarketMap(ax, setting, stores, cells, styles, FirmShading(styles))
     picture.show(stores, cells, Changes())
     picture.add_legend(changes=False)
-    set_title(ax, setting.name, f"Catchment areas  ·  {_count(stores)}")
+    set_title(ax, setting.name, f"Catchment areas  ·  {count_stores(len(stores))}")
     return ax
 
 
@@ -37,7 +37,7 @@ def period_map(record: Record, period: int, shade: Shade = "surplus", ax: Axes |
     changes = changes_in(record, period)
     picture.show(stores, cells, changes)
     picture.add_legend(changes=changes != Changes())
-    facts = [f"Period {period}", _count(stores)]
+    facts = [f"Period {period}", count_stores(len(stores))]
     if population.nunique() > 1:
         facts.append(f"population: {shorten(population[period], 30)}")
     set_title(ax, record.setting.name, "  ·  ".join(facts))
@@ -47,7 +47,3 @@ def period_map(record: Record, period: int, shade: Shade = "surplus", ax: Axes |
 def _map_axes() -> Axes:
     # Placed by hand: markers and names are fitted to the axes' size, which a layout engine would change later.
     return new_figure(9.4, 7.6).add_axes((0.02, 0.03, 0.73, 0.86), anchor="NE")
-
-
-def _count(stores: pd.DataFrame) -> str:
-    return "1 store" if len(stores) == 1 else f"{len(stores)} stores"
