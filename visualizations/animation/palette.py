@@ -48,7 +48,8 @@ def _edge_colours(frame: Frame) -> NDArray[np.uint32]:
 
 
 def _pack(frame: Frame) -> NDArray[np.uint32]:
-    return frame.view("<u4")[..., 0] & 0xFFFFFF
+    pixels: NDArray[np.uint32] = frame.view("<u4")[..., 0]
+    return pixels & np.uint32(0xFFFFFF)
 
 
 def _unpack(packed: NDArray[np.uint32]) -> NDArray[np.uint8]:

@@ -26,26 +26,27 @@ class RunningChart:
         self.lines = lines
         self._series = [np.asarray(line.get_xydata()).copy() for line in lines]
         self._values = []
+        inch = ax.figure.dpi / ax.bbox.width
         for row, line in enumerate(lines):
             rise = _ROW_POINTS * (len(lines) - row) - 2
             place = offset_copy(ax.transAxes, ax.figure.figure, y=rise, units="points")
-            key = Line2D([0, 0.04, 0.08], [1, 1, 1])
+            key = Line2D([0, 0.15 * inch, 0.3 * inch], [1, 1, 1])
             key.update_from(line)
             key.set(transform=place, clip_on=False, markevery=[1])
             ax.add_artist(key)
             look = {"transform": place, "va": "center", "size": 11, "color": INK, "parse_math": False}
             weight = "bold" if line.get_color() == INK else "normal"
-            ax.text(0.11, 1, str(line.get_label()), look, weight=weight)
-            self._values.append(ax.text(1, 1, "", look, ha="right", weight=weight))
+            ax.text(0.4 * inch, 1, str(line.get_label()), look, weight=weight)
+            self._values.append(ax.text(min(3.2 * inch, 1), 1, "", look, ha="right", weight=weight))
             line.set(marker=line.get_marker() or "o", markersize=6, markevery=[-1], clip_on=False)
         # Hides the states of the population that are still to come.
-        self._veil = Rectangle((0, 0.01), 0, 1, color=PAPER, linewidth=0, transform=ax.get_xaxis_transform())
+        self._veil = Rectangle((0, 0), 0, 1, color=PAPER, linewidth=0, transform=ax.get_xaxis_transform())
         ax.add_artist(self._veil)
         self._end = ax.get_xlim()[1]
         levels = [level for level in ax.get_yticks() if ax.get_ylim()[0] <= level <= ax.get_ylim()[1]]
         grid = ax.hlines(levels, *ax.get_xlim(), color=FAINT, linewidth=0.8)
         ax.grid(False)
-        self.artists: list[Artist] = [self._veil, grid, *reversed(lines), *self._values]
+        self.artists: list[Artist] = [self._veil, grid, ax.spines["bottom"], *reversed(lines), *self._values]
 
     def show(self, position: int) -> None:
         """Draw the lines as far as one row of their data."""
@@ -68,7 +69,7 @@ def plot_store_counts(ax: Axes, record: Record, styles: Mapping[str, FirmStyle])
         # Firms often have equally many stores: a small shift keeps each line in sight.
         apart = offset_copy(ax.transData, ax.figure.figure, y=2.2 * ((len(firms) - 1) / 2 - position), units="points")
         (line,) = ax.plot(
-            periods, counts, color=style.colour, marker=style.shape, label=f"{shorten(style.label, 16)} stores"
+            periods, counts, color=style.colour, marker=style.shape, label=f"{shorten(style.label, 14)} stores"
         )
         line.set_transform(apart)
         lines.append(line)

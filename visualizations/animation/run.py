@@ -26,7 +26,7 @@ from visualizations.style import FAINT, INK, MUTED, count_stores, new_figure, sh
 # In inches, at 100 pixels each: the shape of a slide.
 _WIDTH, _HEIGHT = 12.8, 7.2
 _MARGIN = 0.3
-_MAP_HEIGHT, _WIDEST_MAP = 6.15, 6.6
+_MAP_HEIGHT, _WIDEST_MAP = 6.15, 6.5
 _TITLE_LETTER, _NEWS_LETTER = 0.18, 0.092
 
 

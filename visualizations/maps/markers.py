@@ -36,8 +36,8 @@ class StoreMarkers:
         self._points = dict(zip(setting.sites.index, shapely.get_coordinates(setting.sites.to_numpy()), strict=True))
         peaks: dict[Store, float] = stores.groupby(["firm", "site"])["demand"].max().to_dict()
         self.top_sales = max(peaks.values(), default=0.0)
-        side = basemap.points_per_unit() * np.ptp(self._ax.get_xlim())
-        self._top_radius = side * float(np.clip(0.15 / math.sqrt(len(peaks) + 1), 0.013, 0.032))
+        side = basemap.points_per_unit() * max(self._ax.viewLim.size)
+        self._top_radius = side * float(np.clip(0.145 / math.sqrt(len(peaks) + 1), 0.013, 0.029))
         self._radii = {store: self.radius(peaks[store]) for store in sorted(peaks, key=self._rank)}
         places = np.reshape([self._points[site] for _, site in self._radii], (-1, 2)) * basemap.points_per_unit()
         self._shifts = dict(zip(self._radii, keep_apart(places, np.array(list(self._radii.values()))), strict=True))

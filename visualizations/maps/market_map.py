@@ -20,6 +20,8 @@ from visualizations.maps.markers import StoreMarkers
 from visualizations.maps.shading import UNINHABITED, Shading, cell_colours
 from visualizations.style import FAINT, INK, MUTED, PAPER, add_legend, compact
 
+_LEGEND_RADIUS = 11.0
+
 
 class MarketMap:
     """A map that can show any period among `stores` and `cells`, always on the same scales."""
@@ -51,7 +53,9 @@ class MarketMap:
 
     def add_legend(self, *, changes: bool, **options: Any) -> Legend:
         """Explain the firms, the sizes and the signs; with `changes`, those for openings and closings too."""
-        firms = [(style.handle(), style.label) for style in dict.fromkeys(self._styles.values())]
+        firms: list[tuple[Artist, str]] = [
+            (style.handle(), style.label) for style in dict.fromkeys(self._styles.values())
+        ]
         signs: list[tuple[Artist, str]] = []
         if changes:
             signs += [(_sign("o", 15, PAPER, INK, 2.2), "Just opened"), (_sign("x", 9, PAPER, INK, 2.8), "Just closed")]
@@ -60,14 +64,17 @@ class MarketMap:
         if self._has_empty_cells:
             signs.append((Patch(facecolor=UNINHABITED), "No residents"))
         entries: list[tuple[Artist, str]] = []
-        for section in filter(None, (firms, self._sizes(), signs)):
-            entries += [(Line2D([], [], ls=""), ""), *section]
+        for section in (firms, self._sizes(), signs):
+            if section:
+                entries += [(Line2D([], [], ls=""), ""), *section]
         return add_legend(self.basemap.ax, entries[1:], labelspacing=0.75, handlelength=1.8, **options)
 
     def _sizes(self) -> list[tuple[Artist, str]]:
         if not self.markers.top_sales > 0:
             return []
-        large = round_down(self.markers.top_sales)
+        # A legend's row has room for a circle of only so many points.
+        fits = min(1.0, (_LEGEND_RADIUS / self.markers.radius(self.markers.top_sales)) ** 2)
+        large = round_down(fits * self.markers.top_sales)
         return [
             (_sign("o", 2 * self.markers.radius(sales), FAINT, MUTED, 0.8), f"{compact(sales)} units sold")
             for sales in (round_down(large / 4), large)
