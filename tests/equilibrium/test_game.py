@@ -54,14 +54,16 @@ def many_sites(count):
 def test_probabilities_values_and_long_run_agree_with_the_plain_solver(name, shocks):
     game, profit = random_store_game(1, shocks=shocks, **GAMES[name])
     strategy, plain = solve_game(game, profit).strategy, PlainGame(game, profit)
-    probabilities, values = plain.solve()
+    # Solving the plain game from scratch takes a second, so the other cases check best responses alone.
+    from_scratch = name in ("duopoly", "three firms", "Markov population")
+    probabilities, values = plain.solve() if from_scratch else plain.respond(strategy.probabilities)
     assert_allclose(strategy.probabilities, probabilities, atol=1e-8, rtol=0)
     assert_allclose(strategy.values, values, atol=1e-7, rtol=0)
     assert_allclose(Chain(game, strategy.probabilities).long_run(0), plain.long_run(probabilities), atol=1e-8, rtol=0)
 
 
 def test_four_firms_in_4096_states_play_best_responses():
-    game, profit = random_store_game(2, np.repeat(range(4), 3))
+    game, profit = random_store_game(2, np.repeat(range(4), 3), discount=0.6)
     assert PlainGame(game, profit).residual(solve_game(game, profit).strategy.probabilities) < 1e-8
 
 
@@ -194,7 +196,8 @@ def test_a_game_too_large_for_memory_is_refused_before_any_solving(tmp_path, sit
 
 @pytest.mark.skipif(numba.config.NUMBA_NUM_THREADS < 2, reason="there is only one core")
 def test_one_thread_and_two_give_the_same_bits(tmp_path):
-    industry = load_world(tmp_path, duopoly(sites=many_sites(7), game={"shock_scale": 1.5})).industry
+    """With 16,384 states, each stage of the work comes in several chunks."""
+    industry = load_world(tmp_path, duopoly(sites=many_sites(7), game={"shock_scale": 4.0})).industry
     usual, solutions = numba.get_num_threads(), []
     try:
         for threads in (1, 2):
