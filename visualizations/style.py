@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.text import Text
 
 INK = "#22272e"
 MUTED = "#66707a"
@@ -72,3 +73,12 @@ def compact(number: float, digits: int = 3) -> str:
 def count_stores(count: int) -> str:
     """A number of stores in words."""
     return "1 store" if count == 1 else f"{count} stores"
+
+
+def fit_text(text: Text, words: str, inches: float) -> None:
+    """Set the words of `text`, shortened until they are no wider than `inches`."""
+    length = len(words)
+    text.set_text(shorten(words, length))
+    while length > 4 and (width := text.get_window_extent().width / text.figure.dpi) > inches:
+        length = max(min(length - 1, int(length * inches / width) + 1), 4)
+        text.set_text(shorten(words, length))

@@ -12,7 +12,7 @@ from matplotlib.transforms import offset_copy
 from abm.results import Record
 from visualizations.charts.time_axis import set_time_axis, set_value_axis
 from visualizations.firms import FirmStyle, moving_firms
-from visualizations.style import FAINT, INK, PAPER, compact, shorten
+from visualizations.style import FAINT, INK, PAPER, compact, fit_text
 
 _ROW_POINTS = 16
 _MOST_FIRMS = 4
@@ -27,6 +27,7 @@ class RunningChart:
         self._series = [np.asarray(line.get_xydata()).copy() for line in lines]
         self._values = []
         inch = ax.figure.dpi / ax.bbox.width
+        table_width = min(3.2, 1 / inch)
         for row, line in enumerate(lines):
             rise = _ROW_POINTS * (len(lines) - row) - 2
             place = offset_copy(ax.transAxes, ax.figure.figure, y=rise, units="points")
@@ -36,8 +37,8 @@ class RunningChart:
             ax.add_artist(key)
             look = {"transform": place, "va": "center", "size": 11, "color": INK, "parse_math": False}
             weight = "bold" if line.get_color() == INK else "normal"
-            ax.text(0.4 * inch, 1, str(line.get_label()), look, weight=weight)
-            self._values.append(ax.text(min(3.2 * inch, 1), 1, "", look, ha="right", weight=weight))
+            fit_text(ax.text(0.4 * inch, 1, "", look, weight=weight), str(line.get_label()), table_width - 0.85)
+            self._values.append(ax.text(table_width * inch, 1, "", look, ha="right", weight=weight))
             line.set(marker=line.get_marker() or "o", markersize=6, markevery=[-1], clip_on=False)
         # Hides the states of the population that are still to come.
         self._veil = Rectangle((0, 0), 0, 1, color=PAPER, linewidth=0, transform=ax.get_xaxis_transform())
@@ -68,9 +69,7 @@ def plot_store_counts(ax: Axes, record: Record, styles: Mapping[str, FirmStyle])
         style = styles[firm]
         # Firms often have equally many stores: a small shift keeps each line in sight.
         apart = offset_copy(ax.transData, ax.figure.figure, y=2.2 * ((len(firms) - 1) / 2 - position), units="points")
-        (line,) = ax.plot(
-            periods, counts, color=style.colour, marker=style.shape, label=f"{shorten(style.label, 14)} stores"
-        )
+        (line,) = ax.plot(periods, counts, color=style.colour, marker=style.shape, label=f"{style.label} stores")
         line.set_transform(apart)
         lines.append(line)
     lines = lines or ax.plot(periods, record.periods["stores"], color=INK, label="Stores")

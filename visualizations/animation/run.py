@@ -21,13 +21,13 @@ from visualizations.firms import FirmStyle, styles_of_run
 from visualizations.maps.basemap import view_of
 from visualizations.maps.market_map import MarketMap
 from visualizations.maps.shading import UNINHABITED, Shade, make_shading
-from visualizations.style import FAINT, INK, MUTED, count_stores, new_figure, shorten
+from visualizations.style import FAINT, INK, MUTED, count_stores, fit_text, new_figure, shorten
 
 # In inches, at 100 pixels each: the shape of a slide.
 _WIDTH, _HEIGHT = 12.8, 7.2
 _MARGIN = 0.3
 _MAP_HEIGHT, _WIDEST_MAP = 6.15, 6.5
-_TITLE_LETTER, _NEWS_LETTER = 0.18, 0.092
+_NEWS_LETTER = 0.09
 
 
 def save_animation(
@@ -65,9 +65,8 @@ class RunSlide:
         self._period = self._write(left, 6.73, size=19, weight="bold")
         self._state = self._write(left, 6.4, size=11)
         self._state.set_color(MUTED)
-        self._news_length = int((left - 0.6) / _NEWS_LETTER)
-        title = shorten(record.setting.name, int((left - 0.6) / _TITLE_LETTER))
-        self._write(_MARGIN, 6.73, size=19, weight="bold").set_text(title)
+        self._left_width, self._right_width = left - 2 * _MARGIN, _WIDTH - left - 0.1
+        fit_text(self._write(_MARGIN, 6.73, size=19, weight="bold"), record.setting.name, self._left_width)
 
         running = [artist for chart in self._charts for artist in chart.artists]
         above = [*self._map.markers.artists, *running, self._news, self._period, self._state]
@@ -86,12 +85,13 @@ class RunSlide:
         self._map.show(stores, cells, changes)
         for chart in self._charts:
             chart.show(position)
-        self._news.set_text(_news(changes, self._news_length) if position else "The starting network")
+        news = _news(changes, int(self._left_width / _NEWS_LETTER)) if position else "The starting network"
+        fit_text(self._news, news, self._left_width)
         self._period.set_text(f"Period {now['period']}")
         state = count_stores(len(stores))
         if len(self._bands) > 1:
-            state += f"  ·  population: {shorten(now['population'], 10)}"
-        self._state.set_text(state)
+            state += f"  ·  population: {now['population']}"
+        fit_text(self._state, state, self._right_width)
         return self._stage.frame()
 
     def _write(self, x: float, y: float, *, size: float, weight: str = "normal") -> Text:

@@ -25,7 +25,7 @@ def set_time_axis(ax: Axes, periods: pd.DataFrame) -> None:
 
 def set_value_axis(ax: Axes, *, whole: bool = False) -> None:
     """Faint level lines, with short numbers."""
-    ax.yaxis.set_major_locator(MaxNLocator(5, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
+    ax.yaxis.set_major_locator(MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10], min_n_ticks=1))
     ax.yaxis.set_major_formatter(lambda value, _: compact(value, 6))
     ax.grid(axis="y", color=FAINT, linewidth=0.8)
     ax.set_axisbelow(True)
