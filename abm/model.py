@@ -1,18 +1,30 @@
 """The Mesa model: one step is one period."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Literal
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Literal, NamedTuple
 
 import mesa
 import numpy as np
 
 from abm.agents import Books, Firm, Option
 from abm.collector import make_collector
-from abm.regime import Regime
+from abm.regime import Regime, regime_in
 from equilibrium.dynamic.draws import draw_demand_state, draw_key, draw_shocks
-from equilibrium.dynamic.game import STAY
+from equilibrium.dynamic.game import STAY, pack, unpack
 from equilibrium.errors import InputError, check_choice, check_count
+from equilibrium.types import Network
+
+
+class Turn(NamedTuple):
+    """A period that has been played."""
+
+    regime: Regime
+    network: Network
+    demand_state: int
+    moved: list[int]
+    """By player: the slot that it changed, or STAY."""
+    shocks: list[float]
 
 
 class RetailModel(mesa.Model):
@@ -38,16 +50,11 @@ class RetailModel(mesa.Model):
         """The period that the next step plays."""
 
         names, classes = regimes[-1].world.firms, dict(firms or {})
-        for name, firm_class in classes.items():
-            check_choice("firm", name, names)
-            if not (isinstance(firm_class, type) and issubclass(firm_class, Firm)):
-                raise InputError(
-                    f'The class for firm "{name}" must be a subclass of chainstore.Firm, not {firm_class!r}.'
-                )
+        check_firm_classes(classes, names)
         self.firms = {name: classes.get(name, Firm)(self, name) for name in names}
         """The agents, by name."""
-        self.states: list[tuple[Regime, int, int]] = []
-        """The regime, network and demand state of each period played."""
+        self.turns: list[Turn] = []
+        """The periods played."""
         self.consumer_surplus = self.travel_cost = 0.0
         self.datacollector = make_collector()
 
@@ -121,9 +128,9 @@ class RetailModel(mesa.Model):
         industry = self._regime.world.industry
         wanted = sum(1 << choice._slot for choice in choices.values() if choice._slot != STAY)
         moves = industry.moves.grant(self._network, wanted)
-        for choice in choices.values():
+        for name, choice in choices.items():
+            self.firms[name].books.private_shocks = choice.shock
             books, slot = self.firms[choice.firm].books, choice._slot
-            books.private_shocks = choice.shock
             if choice.action == "open" and moves >> slot & 1:
                 books.entry_costs = float(industry.entry_cost[slot])
                 books.public_spending += float(industry.opening_transfer[slot])
@@ -133,10 +140,14 @@ class RetailModel(mesa.Model):
         return moves
 
     def _log(self, choices: dict[str, Option], moves: int) -> None:
-        self.states.append((self._regime, self._network, self._demand_state))
+        moved = [
+            choice._slot if choice._slot != STAY and moves >> choice._slot & 1 else STAY for choice in choices.values()
+        ]
+        shocks = [choice.shock for choice in choices.values()]
+        self.turns.append(Turn(self._regime, self._network, self._demand_state, moved, shocks))
         self.datacollector.collect(self)
-        for choice in choices.values():
-            if choice._slot != STAY and moves >> choice._slot & 1:
+        for choice, slot in zip(choices.values(), moved, strict=True):
+            if slot != STAY:
                 event = {"period": self.period, "firm": choice.firm, "action": choice.action, "site": choice.site}
                 self.datacollector.add_table_row("events", event | {"probability": choice.probability})
 
@@ -145,3 +156,15 @@ class RetailModel(mesa.Model):
         self._demand_state = draw_demand_state(self._seed_key, self._run, self.period, chances)
         self._network ^= moves
         self.period += 1
+        earlier, self._regime = self._regime.world, regime_in(self._regimes, self.period)
+        if self._regime.world is not earlier:
+            filled = unpack(self._network, len(earlier.slot_store))[None]
+            self._network = pack(self._regime.world.inherit(earlier, filled)[0])
+
+
+def check_firm_classes(classes: Mapping[str, type[Firm]], names: Iterable[str]) -> None:
+    """Refuse users' own classes unless each is a `Firm` for one of the named firms."""
+    for name, firm_class in classes.items():
+        check_choice("firm", name, names)
+        if not (isinstance(firm_class, type) and issubclass(firm_class, Firm)):
+            raise InputError(f'The class for firm "{name}" must be a subclass of chainstore.Firm, not {firm_class!r}.')

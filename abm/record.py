@@ -1,5 +1,7 @@
 """From a Mesa model to the tables of its run."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import pandas as pd
 
@@ -11,10 +13,12 @@ from abm.snapshot import Snapshot
 def record_of(model: RetailModel) -> Record:
     """Tabulate the periods that a model has played."""
     collector = model.datacollector
-    snapshots = {state: Snapshot(state[0].world, *state[1:]) for state in model.states}
-    played = [snapshots[state] for state in model.states]
+    states = [(turn.regime.world, turn.network, turn.demand_state) for turn in model.turns]
+    snapshots = {state: Snapshot(*state) for state in states}
+    played = [snapshots[state] for state in states]
+    slots = dict.fromkeys(slot for snapshot in snapshots.values() for slot in snapshot.world.slot_names)
     return Record(
-        setting=played[-1].world.setting,
+        setting=replace(played[-1].world.setting, firms=tuple(model.firms), slots=tuple(slots)),
         periods=collector.get_model_vars_dataframe(),
         firms=collector.get_agent_vars_dataframe().reset_index(drop=True),
         events=collector.get_table_dataframe("events").astype({"period": int, "probability": float}),

@@ -1,6 +1,6 @@
 """What holds in a period: a world, and the strategy that its firms follow."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -37,8 +37,16 @@ class Regime:
         """`clear_prices(network, demand_state)`: the Bertrand outcome, memoised."""
         return lru_cache(_REMEMBERED_NETWORKS)(self._clear_prices)
 
+    def __reduce__(self) -> tuple[type, tuple[World, Strategy]]:
+        return Regime, (self.world, self.strategy)  # the memo cannot be sent to a worker
+
     def _clear_prices(self, network: Network, demand_state: int) -> Clearing:
         industry = self.world.industry
         outcome = industry.bertrand.solve(self.world.open_stores(network), demand_state)
         by_store = np.concatenate(industry.operating_accounts(outcome))
         return Clearing(outcome, sum_by(by_store, industry.prices.chain, len(self.world.firms)).T)
+
+
+def regime_in(regimes: Sequence[Regime], period: int) -> Regime:
+    """`regimes` has one entry for each period, and its last holds for ever."""
+    return regimes[min(period, len(regimes) - 1)]

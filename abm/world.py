@@ -13,7 +13,7 @@ import shapely
 from abm.market import Market
 from abm.results import Setting
 from equilibrium.dynamic.draws import draw_key
-from equilibrium.dynamic.game import STAY, DynamicGame, pack, unpack
+from equilibrium.dynamic.game import STAY, DynamicGame, pack, pack_all, unpack, unpack_all
 from equilibrium.errors import check_choice
 from equilibrium.industry import Industry
 from equilibrium.prices.game import PriceGame
@@ -60,8 +60,9 @@ class World:
     stores: pd.DataFrame
     """A row for each store that is or could be open, in the order of firms and then of sites.
 
-    Columns: `firm`, `site`, `owner` (the firm that decides for it), `movable` (it is a slot), `open` (at the start),
-    `uniform` (it charges its chain's one price), the qualities and costs of a scenario file, and `UNREGULATED`.
+    Columns: `firm`, `site`, `owner` (the firm that decides for it), `origin` (its firm before any sale), `movable` (it
+    is a slot), `open` (at the start), `uniform` (it charges its chain's one price), the qualities and costs of a
+    scenario file, and `UNREGULATED`.
     """
     populations: tuple[str, ...]
     """The names of the demand states."""
@@ -105,6 +106,11 @@ class World:
         return tuple(firm for firm in self.firms if firm in deciding)
 
     @cached_property
+    def owners(self) -> tuple[str, ...]:
+        """All firms, with the players first."""
+        return (*self.players, *(firm for firm in self.firms if firm not in self.players))
+
+    @cached_property
     def action_names(self) -> list[tuple[str, str]]:
         """(firm, site) for each action; the site is empty for staying."""
         stays = iter(self.players)
@@ -115,7 +121,40 @@ class World:
     @cached_property
     def action_keys(self) -> Keys:
         """(actions,): what ties each action's random draws to its firm and site."""
-        return np.array([draw_key(*name) for name in self.action_names], dtype=np.uint64)
+        slots = self.industry.moves.action_slot
+        names = [
+            name if slot == STAY else self._slot_origins[slot]
+            for name, slot in zip(self.action_names, slots, strict=True)
+        ]
+        return np.array([draw_key(*name) for name in names], dtype=np.uint64)
+
+    @cached_property
+    def _slot_origins(self) -> list[tuple[str, str]]:
+        """What identifies each slot across policies."""
+        slots = self.stores.iloc[self.slot_store]
+        return list(zip(slots["origin"], slots["site"], strict=True))
+
+    def inherit(self, earlier: "World", filled: Bools) -> Bools:
+        """Carry networks (networks, slots) of an earlier world into this one. A new slot is as at the start."""
+        inherited = np.tile(unpack(self.industry.start, len(self.slot_store)), (len(filled), 1))
+        place = {name: slot for slot, name in enumerate(earlier._slot_origins)}
+        for slot, name in enumerate(self._slot_origins):
+            if name in place:
+                inherited[:, slot] = filled[:, place[name]]
+        return inherited
+
+    def inherit_all(self, earlier: "World") -> Ints:
+        """The network here for each network of an earlier world."""
+        slots = len(earlier.slot_store)
+        return pack_all(self.inherit(earlier, unpack_all(np.arange(1 << slots), slots)))
+
+    @cached_property
+    def site_zone(self) -> Ints:
+        """(sites,): the zone that each lies in, or −1."""
+        site, zone = self.market.zones.sindex.query(self.sites.to_numpy(), predicate="intersects", sort=True)
+        found = np.full(len(self.sites), -1)
+        found[site[::-1]] = zone[::-1]  # on a border, the first zone
+        return found
 
     @cached_property
     def site_points(self) -> Floats:
@@ -168,7 +207,6 @@ class World:
         )
 
     def _price_game(self) -> PriceGame:
-        owners = [*self.players, *(firm for firm in self.firms if firm not in self.players)]
         chain, uniform = _positions(self.stores["firm"], self.firms), self.stores["uniform"].to_numpy(bool)
         price_group = np.arange(len(chain))
         for firm in np.unique(chain[uniform]):
@@ -182,7 +220,7 @@ class World:
             site_distance=self.market.distances(self.site_points, self.site_points),
             site=_positions(self.stores["site"], self.sites.index),
             chain=chain,
-            owner=_positions(self.stores["owner"], owners),
+            owner=_positions(self.stores["owner"], self.owners),
             price_group=price_group,
             quality=self.column("quality"),
             marginal_cost=self.column("marginal_cost"),

@@ -11,15 +11,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from abm.agents import Firm, Option
     from abm.model import RetailModel
+    from chainstore.comparison import Comparison
     from chainstore.prices import Prices
     from chainstore.run import Run
     from chainstore.scenario import Scenario, load
     from chainstore.solution import Solution
+    from chainstore.sweep import Sweep
     from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError
 
 __all__ = [
     "ChainstoreError",
     "ChainstoreWarning",
+    "Comparison",
     "Firm",
     "InputError",
     "Option",
@@ -29,16 +32,19 @@ __all__ = [
     "Scenario",
     "Solution",
     "SolverError",
+    "Sweep",
     "load",
 ]
 
 _HOMES = {
     "abm.agents": ("Firm", "Option"),
     "abm.model": ("RetailModel",),
+    "chainstore.comparison": ("Comparison",),
     "chainstore.prices": ("Prices",),
     "chainstore.run": ("Run",),
     "chainstore.scenario": ("Scenario", "load"),
     "chainstore.solution": ("Solution",),
+    "chainstore.sweep": ("Sweep",),
     "equilibrium.errors": ("ChainstoreError", "ChainstoreWarning", "InputError", "SolverError"),
 }
 

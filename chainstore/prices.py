@@ -9,20 +9,20 @@ import geopandas as gpd
 import pandas as pd
 
 from abm.snapshot import Snapshot
-from scenarios.files.scenario import LoadedScenario
 from scenarios.storage.folder import result_folder, with_coordinates, write_csv
+from scenarios.study import Study
 
 
 class Prices:
     """Prices, sales and substitution between stores, in one period. Get one from `Scenario.prices`."""
 
-    def __init__(self, loaded: LoadedScenario, snapshot: Snapshot) -> None:
-        self._loaded, self._snapshot = loaded, snapshot
+    def __init__(self, study: Study, snapshot: Snapshot) -> None:
+        self._study, self._snapshot = study, snapshot
         self.stores: gpd.GeoDataFrame = snapshot.stores
         """A row for each open store."""
 
     def __repr__(self) -> str:
-        return f"<Prices of {self._loaded.world.name!r}: {len(self.stores)} stores>"
+        return f"<Prices of {self._study.world.name!r}: {len(self.stores)} stores>"
 
     @property
     def cells(self) -> gpd.GeoDataFrame:
@@ -52,10 +52,10 @@ class Prices:
         from visualizations.maps import catchment_map
         from visualizations.style import save_figure
 
-        summary = {"command": "prices", **self.summary, "scenario": self._loaded.description}
-        with result_folder(Path(folder), summary, self._loaded.inputs) as out:
+        summary = {"command": "prices", **self.summary, **self._study.description}
+        with result_folder(Path(folder), summary, self._study.inputs) as out:
             write_csv(out / "stores.csv", with_coordinates(self.stores))
             write_csv(out / "cells.csv", with_coordinates(self.cells))
             write_csv(out / "elasticities.csv", self.elasticities)
             write_csv(out / "diversion.csv", self.diversion)
-            save_figure(catchment_map(self._loaded.world.setting, self.stores, self.cells), out / "catchment.png")
+            save_figure(catchment_map(self._snapshot.world.setting, self.stores, self.cells), out / "catchment.png")

@@ -10,15 +10,15 @@ import pandas as pd
 from abm.results import Record, summarise
 from equilibrium.errors import check_choice
 from equilibrium.types import Progress, silent
-from scenarios.files.scenario import LoadedScenario
 from scenarios.storage.folder import result_folder, with_coordinates, write_csv
+from scenarios.study import Study
 
 
 class Run:
     """The tables of one history, each with a `period` column. Get one from `Solution.run`."""
 
-    def __init__(self, loaded: LoadedScenario, record: Record, origin: dict[str, Any]) -> None:
-        self._loaded, self._record = loaded, record
+    def __init__(self, study: Study, record: Record, origin: dict[str, Any]) -> None:
+        self._study, self._record = study, record
         self.periods: pd.DataFrame = record.periods
         """The market's network and accounts."""
         self.firms: pd.DataFrame = record.firms
@@ -29,11 +29,11 @@ class Run:
         """Each open store's price and sales."""
         self.cells: gpd.GeoDataFrame = record.cells
         """Each cell's people, their surplus, and the firm that they favour."""
-        self.summary: dict[str, Any] = summarise(record, loaded.world.discount) | origin
+        self.summary: dict[str, Any] = summarise(record, study.world.discount) | origin
         """The accounts as `totals` discounted to period 0, the counts of stores and moves, and the seed."""
 
     def __repr__(self) -> str:
-        return f"<Run of {self._loaded.world.name!r}: {len(self.periods)} periods, seed {self.summary['seed']}>"
+        return f"<Run of {self._study.world.name!r}: {len(self.periods)} periods, seed {self.summary['seed']}>"
 
     def save(
         self,
@@ -52,8 +52,8 @@ class Run:
         from visualizations.style import save_figure
 
         check_choice("shade", shade, ("surplus", "firm"))
-        summary = {"command": "run", **self.summary, "scenario": self._loaded.description}
-        with result_folder(Path(folder), summary, self._loaded.inputs) as out:
+        summary = {"command": "run", **self.summary, **self._study.description}
+        with result_folder(Path(folder), summary, self._study.inputs) as out:
             write_csv(out / "periods.csv", self.periods)
             write_csv(out / "firms.csv", self.firms)
             write_csv(out / "events.csv", self.events)

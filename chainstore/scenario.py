@@ -3,19 +3,35 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Literal
 
 import geopandas as gpd
 
 from abm.snapshot import Snapshot
+from chainstore.comparison import Comparison
 from chainstore.prices import Prices
 from chainstore.solution import Solution
+from chainstore.sweep import Sweep
 from equilibrium.errors import check_choice
+from equilibrium.exact.size import check_fits
 from equilibrium.types import Progress, silent
+from scenarios.experiments.compare import checked_shift, compare
+from scenarios.experiments.grid import grid_points
+from scenarios.experiments.sweep import sweep
+from scenarios.experiments.workers import Workers
 from scenarios.files.scenario import LoadedScenario, load_scenario
 from scenarios.files.toml import blame
-from scenarios.storage.cache import solve_cached
+from scenarios.montecarlo.paired import Design
+from scenarios.policies.policy import PolicySource
+from scenarios.policies.timing import solve_shift, solve_world
+from scenarios.storage.cache import Solving
+from scenarios.study import Study
+
+if TYPE_CHECKING:
+    from abm.agents import Firm
+
+Solver = Literal["auto", "exact"]
 
 
 def load(source: str | os.PathLike[str]) -> Scenario:
@@ -45,24 +61,90 @@ class Scenario:
         return gpd.GeoDataFrame({"site": self._world.sites.index}, geometry=self._world.sites.array.copy())
 
     def prices(
-        self, network: str | Iterable[tuple[str, str]] | None = None, *, population: str | None = None
+        self,
+        network: str | Iterable[tuple[str, str]] | None = None,
+        *,
+        population: str | None = None,
+        policy: PolicySource | None = None,
     ) -> Prices:
         """The Bertrand equilibrium of one network in one demand state; by default, of those in which play starts.
 
         `network` lists the open slots, as pairs (firm, site) or as text such as `"A@west;B@east"` or `"none"`.
         """
-        world = self._world
+        study = Study.of(self._loaded, policy)
+        world = study.policies[0].apply(self._world) if study.policies else self._world
         state = check_choice("population", population or world.populations[0], world.populations)
         slots = world.industry.start if network is None else world.network_of(network)
-        return Prices(self._loaded, Snapshot(world, slots, world.populations.index(state)))
+        return Prices(study, Snapshot(world, slots, world.populations.index(state)))
 
     def solve(
-        self, *, solver: Literal["auto", "exact"] = "auto", cache: bool = True, progress: Progress = silent
+        self,
+        *,
+        policy: PolicySource | None = None,
+        solver: Solver = "auto",
+        cache: bool = True,
+        progress: Progress = silent,
     ) -> Solution:
         """Find the Markov-perfect equilibrium, or load it from the cache. Raises `SolverError` if none is found.
 
         `progress` is called with the name of a stage of work and the share of it that is done.
         """
-        check_choice("solver", solver, ("auto", "exact"))
+        study, solving = Study.of(self._loaded, policy), Solving(solver=solver, cache=cache)
+        shift = checked_shift(study.policies[0], self._world) if study.policies else None
+        if shift and not shift.start:
+            return Solution(study, solve_world(shift.world, solving, progress))
+        self._check_size()
+        baseline = solve_world(self._world, solving, progress)
+        return Solution(study, solve_shift(baseline, shift, solving, progress) if shift else baseline)
+
+    def compare(
+        self,
+        *policies: PolicySource,
+        runs: int = 1000,
+        periods: int = 30,
+        seed: int = 0,
+        firms: Mapping[str, type[Firm]] | None = None,
+        solver: Solver = "auto",
+        cache: bool = True,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress = silent,
+    ) -> Comparison:
+        """Solve the game under each policy, and simulate many histories of it beside the baseline, on the same draws.
+
+        A policy is a file, or a dictionary with a file's keys. `firms` gives your own agents, as for `Solution.run`.
+        The policies are spread over `workers` processes, or over the Dask cluster whose address is `scheduler`.
+        """
+        study, solving = Study.of(self._loaded, *policies), Solving(solver=solver, cache=cache)
+        design = Design(runs=runs, periods=periods, seed=seed, firms=dict(firms or {}))
+        self._check_size()
+        found = compare(self._world, study.policies, design, solving, Workers(workers, scheduler), progress)
+        return Comparison(study, design, *found)
+
+    def sweep(
+        self,
+        vary: Mapping[str, Iterable[float]],
+        *,
+        policy: PolicySource | None = None,
+        runs: int = 1000,
+        periods: int = 30,
+        seed: int = 0,
+        solver: Solver = "auto",
+        cache: bool = True,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress = silent,
+    ) -> Sweep:
+        """Solve and simulate every combination of values, as in `{"travel_cost": [0.2, 0.4], "policy.amount": [1, 2]}`.
+
+        Finished points are kept in the cache, so a sweep that was stopped resumes.
+        """
+        study, solving = Study.of(self._loaded, policy), Solving(solver=solver, cache=cache)
+        design = Design(runs=runs, periods=periods, seed=seed)
+        self._check_size()
+        points = grid_points(self._world, self._loaded.layers, next(iter(study.policies), None), vary)
+        return Sweep(study, design, *sweep(points, design, solving, Workers(workers, scheduler), progress))
+
+    def _check_size(self) -> None:
         with blame(self._loaded.source):
-            return Solution(self._loaded, solve_cached(self._world.industry, cache=cache, progress=progress))
+            check_fits(self._world.industry.moves)

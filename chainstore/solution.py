@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from abm.regime import Regime
 from chainstore.run import Run
 from equilibrium.errors import InputError, check_count
-from equilibrium.exact.solution import ExactSolution
 from equilibrium.types import Progress, silent
 from scenarios import state_tables
-from scenarios.files.scenario import LoadedScenario
+from scenarios.policies.timing import Course
 from scenarios.storage.folder import result_folder, write_csv
+from scenarios.study import Study
 
 if TYPE_CHECKING:
     from abm.agents import Firm
@@ -27,12 +26,11 @@ if TYPE_CHECKING:
 class Solution:
     """How every firm opens and closes stores in equilibrium. Get one from `Scenario.solve`."""
 
-    def __init__(self, loaded: LoadedScenario, solved: ExactSolution) -> None:
-        self._loaded, self._solved = loaded, solved
-        self._regime = Regime(loaded.world, solved.equilibrium.strategy)
+    def __init__(self, study: Study, course: Course) -> None:
+        self._study, self._course, self._solved = study, course, course.solution
 
     def __repr__(self) -> str:
-        return f"<Solution of {self._loaded.world.name!r}: {self._solved.industry.moves.states:,} states>"
+        return f"<Solution of {self._study.world.name!r}: {self._solved.industry.moves.states:,} states>"
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -66,7 +64,7 @@ class Solution:
         """
         from abm.model import RetailModel
 
-        return RetailModel([self._regime], seed=seed, run=run, firms=firms)
+        return RetailModel(self._course.regimes, seed=seed, run=run, firms=firms)
 
     def run(
         self,
@@ -88,16 +86,16 @@ class Solution:
         """The results of a model that you have stepped by hand."""
         from abm.record import record_of
 
-        if not model.states or model.states[-1][0] is not self._regime:
+        if not model.turns or model.turns[0].regime is not self._course.regimes[0]:
             raise InputError("Give a model that this solution made, after its first step.")
-        return Run(self._loaded, record_of(model), {**model.origin, "solution": self.summary})
+        return Run(self._study, record_of(model), {**model.origin, "solution": self.summary})
 
     def save(self, folder: str | os.PathLike[str], *, tables: bool = False) -> None:
         """Write `summary.json` and, if asked, the four tables by state, as `chainstore solve` does."""
-        summary = {"command": "solve", **self.summary, "scenario": self._loaded.description}
-        with result_folder(Path(folder), summary, self._loaded.inputs) as out:
+        summary = {"command": "solve", **self.summary, **self._study.description}
+        with result_folder(Path(folder), summary, self._study.inputs) as out:
             for name, parts in state_tables.TABLES.items() if tables else ():
-                write_csv(out / f"{name}.csv", parts(self._loaded.world, self._solved))
+                write_csv(out / f"{name}.csv", parts(self._course.world, self._solved))
 
     def _table(self, name: str) -> pd.DataFrame:
-        return pd.concat(state_tables.TABLES[name](self._loaded.world, self._solved), ignore_index=True)
+        return pd.concat(state_tables.TABLES[name](self._course.world, self._solved), ignore_index=True)

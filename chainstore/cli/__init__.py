@@ -1,11 +1,12 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import chainstore
-from chainstore.cli import bundled, simulate
+from chainstore.cli import bundled, experiment, simulate
 
 app = typer.Typer(
     name="chainstore",
@@ -14,8 +15,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (simulate.run, simulate.solve, simulate.prices, bundled.examples, bundled.init):
-    app.command()(command)
+_PANELS: dict[str, list[Callable[..., None]]] = {
+    "Simulate": [simulate.run, simulate.solve, simulate.prices],
+    "Judge policies": [experiment.compare, experiment.sweep],
+    "Set up a scenario": [bundled.examples, bundled.init],
+}
+for panel, commands in _PANELS.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
 
 
 def _show_version(asked: bool) -> None:

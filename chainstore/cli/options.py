@@ -11,5 +11,11 @@ Periods = Annotated[int, typer.Option(min=1, metavar="T", help="How many periods
 Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed gives the same results.")]
 Solver = Annotated[Literal["auto", "exact"], typer.Option(help="How to solve the game.")]
 Cache = Annotated[bool, typer.Option(help="Reuse saved solutions, and save new ones.")]
+Policy = Annotated[str | None, typer.Option(metavar="FILE", help="A policy to apply to the scenario.")]
+Runs = Annotated[int, typer.Option(min=2, metavar="N", help="How many histories to simulate.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="How many processes to use; one for each core if left out.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at this address.")]
 
 OUT = Path("out")

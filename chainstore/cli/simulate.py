@@ -18,6 +18,7 @@ def run(
         Literal["surplus", "firm"], typer.Option(help="Shade consumers by surplus, or by the firm that they favour.")
     ] = "surplus",
     video: Annotated[bool, typer.Option("--video", help="Also write the map as an MP4.")] = False,
+    policy: options.Policy = None,
     solver: options.Solver = "auto",
     cache: options.Cache = True,
 ) -> None:
@@ -28,7 +29,8 @@ def run(
 
             check_video_support()
         loaded = chainstore.load(scenario)
-        history = loaded.solve(solver=solver, cache=cache, progress=progress).run(periods, seed=seed, progress=progress)
+        solution = loaded.solve(policy=policy, solver=solver, cache=cache, progress=progress)
+        history = solution.run(periods, seed=seed, progress=progress)
         history.save(out, shade=shade, video=video, progress=progress)
     summaries.show_run(loaded.name, history, out)
 
@@ -39,13 +41,14 @@ def solve(
     tables: Annotated[
         bool, typer.Option("--tables", help="Write every state's prices, choice probabilities and values.")
     ] = False,
+    policy: options.Policy = None,
     solver: options.Solver = "auto",
     cache: options.Cache = True,
 ) -> None:
     """Find the equilibrium of opening and closing stores, and its long run."""
     with working(out) as progress:
         loaded = chainstore.load(scenario)
-        solution = loaded.solve(solver=solver, cache=cache, progress=progress)
+        solution = loaded.solve(policy=policy, solver=solver, cache=cache, progress=progress)
         solution.save(out, tables=tables)
     summaries.show_solution(loaded.name, solution, out)
 
@@ -57,10 +60,11 @@ def prices(
         str | None, typer.Option(help='The open slots, as in "A@west;B@east"; those at the start if left out.')
     ] = None,
     population: Annotated[str | None, typer.Option(help="The demand state; the first if left out.")] = None,
+    policy: options.Policy = None,
 ) -> None:
     """Find one network's prices, elasticities and diversion, and map its catchments."""
     with working(out):
         loaded = chainstore.load(scenario)
-        found = loaded.prices(network, population=population)
+        found = loaded.prices(network, population=population, policy=policy)
         found.save(out)
     summaries.show_prices(loaded.name, found, out)

@@ -6,7 +6,8 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from chainstore.cli.terminal import number, say, show_table
+from chainstore.cli.terminal import say, show_table
+from scenarios.wording import number, words
 
 if TYPE_CHECKING:
     from chainstore import Prices, Run, Solution
@@ -67,11 +68,6 @@ def show_files(out: Path) -> None:
     """Say where the results are."""
     files = json.loads((out / "summary.json").read_text("utf-8"))["files"]
     say(f"Wrote {', '.join([*files, 'summary.json'])} in {out}")
-
-
-def words(key: str) -> str:
-    """A column's name, to be read."""
-    return key.replace("_", " ")
 
 
 def _show_figures(title: str, figures: dict[str, float]) -> None:

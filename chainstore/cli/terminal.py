@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import signal
 import sys
 import threading
@@ -15,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from equilibrium.errors import ChainstoreWarning, InputError, SolverError
+from scenarios.wording import number
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -49,13 +49,6 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, numbe
     say()
     _console().print(table)
     say()
-
-
-def number(value: float) -> str:
-    """Four significant digits or the whole part, whichever is longer."""
-    if not math.isfinite(value):
-        return "-"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0:.4g}"
 
 
 @contextmanager

@@ -86,6 +86,11 @@ def pack(filled: Bools) -> Network:
     return sum(1 << int(slot) for slot in np.flatnonzero(filled))
 
 
+def pack_all(filled: Bools) -> Ints:
+    """(networks,): `pack` for each row of at most 63 slots."""
+    return np.einsum("ns,s->n", filled, 1 << np.arange(filled.shape[1]))
+
+
 def unpack(network: Network, slots: int) -> Bools:
     """(slots,): where a network has stores."""
     return np.array([network >> slot & 1 for slot in range(slots)], dtype=bool)

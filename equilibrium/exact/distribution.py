@@ -44,6 +44,23 @@ class Chain:
 
         return np.einsum("de,dk->ek", self.game.transition, sum(in_chunks(work, self._networks, self._part)))
 
+    def present_value(self, flow: Floats) -> Floats:
+        """(demand states, networks): W = flow + discount * E[W next period], to 1e-13 of its size."""
+        discount, value = self.game.discount, flow.copy()
+
+        def work(start: int, stop: int) -> None:
+            _look_ahead(self._rules, np.empty(self._joints), self.probabilities, future, ahead, start, stop)
+
+        while True:
+            future, ahead = np.einsum("de,ek->dk", self.game.transition, value), np.empty_like(value)
+            list(in_chunks(work, self._networks, self._part))
+            change = flow + discount * ahead - value
+            value += change
+            # The rest of the series lies between these two (MacQueen's bounds).
+            least, most = discount / (1.0 - discount) * np.array([change.min(), change.max()])
+            if most - least <= (1e-13 + 1e-15 / (1.0 - discount)) * np.abs(value).max():
+                return value + 0.5 * (least + most)
+
     def move_rates(self, mass: Floats) -> tuple[Floats, Floats]:
         """(slots,) twice: the chance that each slot opens this period, and that it closes."""
         rates = np.zeros((2, len(self._rules.bit)))
@@ -147,6 +164,21 @@ def _move_mass(
             else:
                 for joint in range(len(bits)):
                     target[np.uint64(network ^ bits[joint])] += here * chances[joint]
+
+
+@kernel
+def _look_ahead(
+    rules: Rules, chances: Floats, probabilities: Floats, future: Floats, ahead: Floats, start: int, stop: int
+) -> None:
+    everyone = len(rules.first_action) - 1
+    for state in range(len(future)):
+        for network in range(start, stop):
+            bits = rules.joint_bits[joint_chances(rules, probabilities[state, network], everyone, chances)]
+            expected = 0.0
+            for joint in range(len(bits)):
+                moves = grant(rules, network, bits[joint]) if len(rules.slot_too_close) else bits[joint]
+                expected += chances[joint] * future[state, network ^ moves]
+            ahead[state, network] = expected
 
 
 @kernel

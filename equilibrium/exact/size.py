@@ -28,9 +28,9 @@ def memory_available() -> float:
         return total
 
 
-def check_fits(game: DynamicGame) -> None:
-    """Refuse a game that the exact solver cannot hold in memory."""
-    needed, available = memory_needed(game), memory_available()
+def check_fits(game: DynamicGame, strategies: int = 1) -> None:
+    """Refuse a game that the exact solver cannot hold in memory, with so many strategies of it."""
+    needed, available = _PROGRAM_BYTES + strategies * (memory_needed(game) - _PROGRAM_BYTES), memory_available()
     if needed > available:
         excess = math.log2(min(needed, 1e300) / available)
         amount = f"about {needed / 1e9:,.0f} GB" if needed < 1e15 else "more than a million GB"

@@ -8,7 +8,7 @@ import numpy as np
 from equilibrium.exact.distribution import Chain
 from equilibrium.exact.size import check_fits
 from equilibrium.exact.solver import Equilibrium, solve_game
-from equilibrium.exact.table import PriceTable, price_every_state, profit_table
+from equilibrium.exact.table import PriceTable, owner_profit, price_every_state, profit_table
 from equilibrium.industry import Industry
 from equilibrium.types import Floats, Progress, silent
 
@@ -27,6 +27,13 @@ class ExactSolution:
         """(networks,): the open stores, permanent ones included."""
         permanent = len(self.industry.fixed_cost) - self.industry.moves.slots
         return permanent + np.bitwise_count(np.arange(self.long_run.shape[1])).astype(float)
+
+    def owner_value(self, owner: int) -> Floats:
+        """(demand states, networks): the value of any owner, whether it is a player or has only permanent stores."""
+        strategy = self.equilibrium.strategy
+        if owner < strategy.game.players:
+            return strategy.values[:, owner]
+        return Chain(strategy.game, strategy.probabilities).present_value(owner_profit(self.industry, owner))
 
     def summary(self) -> dict[str, Any]:
         """The size of the game, how well it is solved, and its long run."""

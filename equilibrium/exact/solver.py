@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from equilibrium.dynamic.game import DynamicGame
-from equilibrium.dynamic.strategy import Choices
+from equilibrium.dynamic.game import DynamicGame, pack_all
+from equilibrium.dynamic.strategy import Choices, States
 from equilibrium.errors import SolverError
 from equilibrium.exact.bellman import Bellman
 from equilibrium.exact.iteration import best_response_gap, iterate, nobody_moves, with_levels
@@ -43,6 +43,20 @@ class ExactStrategy:
         """The values and probabilities of a player's actions."""
         where = demand_state, network, self.game.actions_of(player)
         return Choices(self.action_values[where].copy(), self.probabilities[where].copy())
+
+    def value_actions(self, states: States) -> Floats:
+        """(states, actions)"""
+        return self.action_values[states.demand_state, pack_all(states.filled)]
+
+    @cached_property
+    def expected_shocks(self) -> Floats:
+        """(demand states, players, networks): the mean shock of the chosen action, V − Σ_a P_a v_a."""
+        shocks = np.zeros_like(self.values)
+        for player in range(self.game.players):
+            for action in range(*self.game.first_action[player : player + 2]):
+                chance, value = self.probabilities[:, :, action], self.action_values[:, :, action]
+                shocks[:, player] += chance * np.where(chance > 0, self.values[:, player] - value, 0.0)
+        return shocks
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,6 +58,21 @@ def profit_table(industry: Industry, table: PriceTable) -> Floats:
     return profit
 
 
+def owner_profit(industry: Industry, owner: int) -> Floats:
+    """(demand states, networks): the profit in a period of an owner that is not a player, which no table keeps."""
+    own, profit = industry.prices.owner == owner, np.zeros((len(industry.prices.population), 1 << industry.moves.slots))
+
+    def work(start: int, stop: int) -> None:
+        for state in range(len(profit)):
+            found = industry.bertrand.solve(stores_in(industry, start, stop), state)
+            *_, variable_profit, fixed_costs, public_spending = industry.operating_accounts(found)
+            profit[state, start:stop] = (variable_profit - fixed_costs + public_spending)[:, own].sum(axis=1)
+
+    if own.any():
+        list(in_chunks(work, profit.shape[1], 512))
+    return profit
+
+
 def stores_in(industry: Industry, start: int, stop: int) -> Bools:
     """(networks, stores): the open stores in a range of networks."""
     return industry.open_stores(unpack_all(np.arange(start, stop), industry.moves.slots))

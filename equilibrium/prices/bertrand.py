@@ -38,7 +38,7 @@ class Bertrand:
 
     def __init__(self, game: PriceGame) -> None:
         self.game = game
-        self._tables = markups.make_tables(game)
+        self.tables = markups.make_tables(game)
 
     def solve(self, is_open: Bools, demand_state: int, *, by_cell: bool = False) -> Outcomes:
         """Price each row of `is_open` (networks, stores). A row's result does not depend on the other rows."""
@@ -54,7 +54,7 @@ class Bertrand:
         iterations = np.zeros(len(is_open), np.int64)
         share = game.population_share[game.priced_like[demand_state]]
         markups.solve_networks(
-            self._tables, markups.make_scratch(self._tables), share, is_open, cost,
+            self.tables, markups.make_scratch(self.tables), share, is_open, cost,
             price, demand, welfare, cell_surplus, iterations,
         )  # fmt: skip
         if (iterations == markups.FAILED).any():

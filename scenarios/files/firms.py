@@ -48,6 +48,7 @@ def store_rows(firm: FirmSection, sites: list[str], from_files: Iterable[str] = 
             "firm": firm.name,
             "site": site,
             "owner": firm.name,
+            "origin": firm.name,
             "movable": site in slots,
             "open": site in standing,
             "uniform": firm.pricing == "uniform",

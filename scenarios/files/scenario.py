@@ -3,7 +3,6 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -26,11 +25,6 @@ class LoadedScenario:
     settings: ScenarioFile
     layers: Layers
     world: World
-
-    @property
-    def description(self) -> dict[str, Any]:
-        """What a result folder records of the scenario."""
-        return {"source": self.source, **self.settings.model_dump(exclude_none=True)}
 
     @property
     def inputs(self) -> list[Path]:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import platform
+import re
 import signal
 import tempfile
 import threading
@@ -61,6 +62,17 @@ def write_csv(file: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None
                 if risky := [text for text in table[column].unique() if str(text).startswith(_FORMULA_STARTS)]:
                     table[column] = table[column].astype(object).replace({text: f"'{text}" for text in risky})
             table.to_csv(stream, index=False, header=number == 0, lineterminator="\n")
+
+
+def file_stems(names: Iterable[str]) -> dict[str, str]:
+    """For each name, one that is safe in a file's name on any system, and unlike the others."""
+    stems: dict[str, str] = {}
+    for name in names:
+        stem = re.sub(r"\W+", "-", name.casefold()).strip("-")[:40] or "unnamed"
+        while stem in stems.values():
+            stem += f"-{len(stems) + 1}"
+        stems[name] = stem
+    return stems
 
 
 def with_coordinates(table: gpd.GeoDataFrame) -> pd.DataFrame:

@@ -44,7 +44,7 @@ def long_history(request, tmp_path_factory):
 
 
 def states_of(model):
-    return np.array([state[1:] for state in model.states]).T
+    return np.array([turn[1:3] for turn in model.turns]).T
 
 
 def test_simulated_frequencies_match_the_choice_probabilities(long_history):
@@ -114,7 +114,7 @@ def test_the_accounts_add_up_from_stores_events_and_cells(world):
 def test_each_period_is_priced_on_its_own_network_and_population(world):
     model = play(regime_of(world), 12, seed=3)
     stores = record_of(model).stores
-    for period, (_, network, demand_state) in enumerate(model.states):
+    for period, (_, network, demand_state, *_) in enumerate(model.turns):
         plain = PlainMarket(world.industry.prices, network >> np.arange(4) & 1, demand_state)
         assert_allclose(stores["price"][stores["period"] == period], plain.equilibrium(), rtol=1e-9)
 
@@ -189,7 +189,7 @@ def test_a_store_cap_counts_permanent_stores(tmp_path):
 def test_each_state_is_priced_once_across_models(world, monkeypatch):
     regime, solve, calls = regime_of(world), Bertrand.solve, []
     monkeypatch.setattr(Bertrand, "solve", lambda *arguments: calls.append(arguments) or solve(*arguments))
-    visited = {state for seed in (1, 2) for state in play(regime, 60, seed=seed).states}
+    visited = {turn[:3] for seed in (1, 2) for turn in play(regime, 60, seed=seed).turns}
     assert len(calls) == len(visited) <= 32
 
 

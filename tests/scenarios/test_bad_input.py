@@ -8,7 +8,7 @@ from shapely import Point, box
 
 from equilibrium.errors import ChainstoreWarning, InputError
 from scenarios.files.scenario import load_scenario
-from scenarios.storage.cache import fingerprint
+from scenarios.storage.archive import fingerprint
 from tests.support.worlds import boom_and_bust, duopoly, firm, load_world, write_geojson, write_scenario
 
 BUST, BOOM = boom_and_bust()

@@ -6,8 +6,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from equilibrium.errors import ChainstoreWarning
-from scenarios.storage import cache
-from scenarios.storage.cache import fingerprint, solve_cached
+from scenarios.storage import archive
+from scenarios.storage.archive import fingerprint
+from scenarios.storage.cache import solve_cached
 from tests.support.worlds import boom_and_bust, duopoly, load_world
 
 PRICING, SOLVING = "Pricing every network", "Solving the game"
@@ -76,7 +77,7 @@ def test_the_key_changes_with_every_input(industry):
 
 def test_the_key_changes_with_the_solvers_revision(industry, monkeypatch):
     before = fingerprint(industry)
-    monkeypatch.setattr(cache, "_SOLVER_REVISION", cache._SOLVER_REVISION + 1)
+    monkeypatch.setattr(archive, "_SOLVER_REVISION", archive._SOLVER_REVISION + 1)
     assert fingerprint(industry) != before
 
 
@@ -149,7 +150,7 @@ def test_a_full_cache_drops_its_oldest_solutions_and_no_other_file(industry, fol
     for file in (old, foreign):
         file.write_bytes(b"0")
         os.utime(file, (0, 0))
-    monkeypatch.setattr(cache, "_MAX_CACHE_BYTES", 0)
+    monkeypatch.setattr(archive, "_MAX_CACHE_BYTES", 0)
     solve_cached(industry)
     assert foreign.exists() and not old.exists()
     assert work_done(industry) == set()

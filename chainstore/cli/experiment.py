@@ -1,0 +1,135 @@
+"""The commands that judge policies."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import chainstore
+from chainstore.cli import options
+from chainstore.cli.summaries import show_files
+from chainstore.cli.terminal import say, show_table, working
+from equilibrium.errors import InputError
+from scenarios.wording import number, words
+
+_HEADLINE = ("consumer_surplus", "profit", "private_shocks", "public_spending", "welfare", "price", "final_stores")
+_POLICY_HELP = "A policy file, or the NAME of a policy-NAME.toml beside the scenario."
+
+
+def compare(
+    scenario: options.Scenario,
+    policies: Annotated[list[str], typer.Argument(metavar="POLICY...", help=_POLICY_HELP)],
+    runs: options.Runs = 1000,
+    periods: options.Periods = 30,
+    seed: options.Seed = 0,
+    out: options.Out = options.OUT,
+    pictures: Annotated[bool, typer.Option(help="Draw the maps, charts and animations.")] = True,
+    solver: options.Solver = "auto",
+    cache: options.Cache = True,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Say who gains and loses under each policy, where, and how sure that is."""
+    with working(out) as progress:
+        loaded = chainstore.load(scenario)
+        comparison = loaded.compare(
+            *policies, runs=runs, periods=periods, seed=seed, solver=solver, cache=cache,
+            workers=workers, scheduler=scheduler, progress=progress,
+        )  # fmt: skip
+        comparison.save(out, pictures=pictures, progress=progress)
+    say(f"{loaded.name}: {runs:,} runs of {periods} periods, seed {seed}. Totals are discounted.", style="bold")
+    for policy, found in comparison.summary["findings"].items():
+        _show_effect(comparison, policy)
+        for note in found["notes"]:
+            say(note)
+    say()
+    show_files(out)
+
+
+def sweep(
+    scenario: options.Scenario,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=VALUES",
+            help="As in travel_cost=0.2,0.4 or policy.amount=0:1000:250 (from:to:step). Repeat it for a grid.",
+        ),
+    ],
+    policy: Annotated[str | None, typer.Argument(metavar="[POLICY]", help=_POLICY_HELP)] = None,
+    runs: options.Runs = 1000,
+    periods: options.Periods = 30,
+    seed: options.Seed = 0,
+    out: options.Out = options.OUT,
+    solver: options.Solver = "auto",
+    cache: options.Cache = True,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Solve and simulate over a grid of parameters or policy amounts. If stopped, it resumes."""
+    with working(out) as progress:
+        grid = _grid(vary)
+        loaded = chainstore.load(scenario)
+        found = loaded.sweep(
+            grid, policy=policy, runs=runs, periods=periods, seed=seed, solver=solver, cache=cache,
+            workers=workers, scheduler=scheduler, progress=progress,
+        )  # fmt: skip
+        found.save(out)
+    _show_sweep(loaded.name, found, out)
+    if found.summary["failed"]:
+        raise typer.Exit(1)
+
+
+def _grid(specifications: list[str]) -> dict[str, list[float]]:
+    grid = {}
+    for text in specifications:
+        name, _, values = (part.strip() for part in text.rpartition("="))
+        if name in grid:
+            raise InputError(f"--vary: {name} is given twice. List all its values at once.")
+        try:
+            grid[name] = _steps(*map(float, values.split(":"))) if ":" in values else [*map(float, values.split(","))]
+        except (ValueError, TypeError, ArithmeticError):
+            name = ""
+        if not name:
+            raise InputError(f'--vary: "{text}" cannot be read. Write NAME=1,2,3 or NAME=FROM:TO:STEP.')
+    return grid
+
+
+def _steps(first: float, last: float, step: float) -> list[float]:
+    count = math.floor((last - first) / step + 1e-9) + 1
+    if not 0 < count < 1e6:
+        raise ValueError
+    return [round(first + place * step, 11 - math.floor(math.log10(abs(step)))) for place in range(count)]
+
+
+def _show_effect(comparison: chainstore.Comparison, policy: str) -> None:
+    totals = comparison.totals[comparison.totals["policy"] == policy].set_index("measure")
+    exact = "exact_difference" in totals
+    rows = [
+        [
+            words(measure),
+            row["baseline"],
+            number(row["difference"], signed=True),
+            f"{number(row['ci_low'], signed=True)} to {number(row['ci_high'], signed=True)}",
+            *([number(row["exact_difference"], signed=True)] if exact else []),
+        ]
+        for measure, row in totals.reindex(totals.index.intersection(_HEADLINE)).iterrows()
+    ]
+    changes = ["difference", "95% interval", *(["exact"] if exact else [])]
+    show_table([policy, "baseline", *changes], rows, numbers=changes)
+
+
+def _show_sweep(name: str, found: chainstore.Sweep, out: Path) -> None:
+    summary, column = found.summary, "difference" if "difference" in found.table else "baseline"
+    what = "The policy's effect on the discounted totals" if column == "difference" else "Discounted totals"
+    say(f"{name}: {summary['points']} points of {summary['runs']:,} runs. {what}:", style="bold")
+    shown = ["consumer_surplus", "profit", "private_shocks", "welfare", "final_stores"]
+    wide = found.table.pivot(index=summary["vary"], columns="measure", values=column)[shown].reset_index()
+    show_table([*summary["vary"], *map(words, shown)], wide.head(30).to_numpy().tolist())
+    if len(wide) > 30:
+        say(f"The other {len(wide) - 30} points are in sweep.csv.")
+    if summary["failed"]:
+        say(f"{summary['failed']} of the points failed: see failures.csv.", style="red")
+    show_files(out)

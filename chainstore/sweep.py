@@ -1,0 +1,42 @@
+"""Results over a grid of parameters."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from scenarios.montecarlo.paired import Design
+from scenarios.storage.folder import result_folder, write_csv
+from scenarios.study import Study
+
+
+class Sweep:
+    """The market's totals at each point of a grid. Get one from `Scenario.sweep`."""
+
+    def __init__(self, study: Study, design: Design, table: pd.DataFrame, failures: pd.DataFrame) -> None:
+        self._study = study
+        self.table: pd.DataFrame = table
+        """A row for each point and measure, with a column for each name that varies."""
+        self.failures: pd.DataFrame = failures
+        """A row for each point that could not be solved, with its `error`."""
+        varied = list(failures.columns.drop("error"))
+        points = len(table.drop_duplicates(varied)) + len(failures)
+        self.summary: dict[str, Any] = {**design.description, "vary": varied, "points": points, "failed": len(failures)}
+        """What varied, and the counts of points."""
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self._study.world.name!r}: {self.summary['points']} points, {len(self.failures)} failed>"
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the table and its chart, as `chainstore sweep` does."""
+        from visualizations.comparison import sweep_chart
+
+        from visualizations.style import save_figure
+
+        summary = {"command": "sweep", **self.summary, **self._study.description}
+        with result_folder(Path(folder), summary, self._study.inputs) as out:
+            write_csv(out / "sweep.csv", self.table)
+            if len(self.failures):
+                write_csv(out / "failures.csv", self.failures)
+            save_figure(sweep_chart(self.table, self.summary["vary"], self._study.world.name), out / "sweep.png")

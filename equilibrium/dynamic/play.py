@@ -1,0 +1,111 @@
+"""Playing one period of many runs at once, with the draws and the choices of the Mesa model."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.compiled import in_chunks, strict_kernel
+from equilibrium.dynamic.draws import draw_demand_state, draw_shocks
+from equilibrium.dynamic.game import STAY, DynamicGame
+from equilibrium.dynamic.strategy import States, Strategy
+from equilibrium.types import Bools, Floats, Ints, Keys
+
+_RUNS_PER_CHUNK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    """One period of every run."""
+
+    states: States
+    """The distinct states that the runs were in."""
+    state: Ints
+    """(runs,): rows of `states`."""
+    moved: Ints
+    """(runs, players): the slot that each player changed, or STAY."""
+    shock: Floats
+    """(runs, players): the shock of the action that it chose."""
+
+
+class _Rules(NamedTuple):
+    first_action: Ints
+    action_slot: Ints
+    keys: Keys
+    approval: Floats
+    too_close: Bools
+    transition: Floats
+    normal: bool
+    shock_scale: float
+
+
+def play_period(
+    game: DynamicGame, strategy: Strategy, keys: Keys, seed: np.uint64, period: int, runs: States
+) -> tuple[Played, States]:
+    """Play runs 0, 1, ... from their states. Returns what happened, and the states of the next period."""
+    states, state = runs.distinct()
+    values = strategy.value_actions(states)
+    following = States(runs.filled.copy(), runs.demand_state.copy())
+    moved, shock = np.empty((len(state), game.players), np.int64), np.empty((len(state), game.players))
+    rules = _Rules(
+        game.first_action, game.action_slot, keys, game.approval, np.ascontiguousarray(game.too_close),
+        np.ascontiguousarray(game.transition), game.shocks == "normal", game.shock_scale,
+    )  # fmt: skip
+
+    def work(start: int, stop: int) -> None:
+        draws = np.empty((2, len(keys)))
+        _play(rules, seed, period, values, state, *following, moved, shock, draws, start, stop)
+
+    list(in_chunks(work, len(state), _RUNS_PER_CHUNK))
+    return Played(states, state, moved, shock), following
+
+
+@strict_kernel
+def _play(
+    rules: _Rules,
+    seed: np.uint64,
+    period: int,
+    values: Floats,
+    state: Ints,
+    filled: Bools,
+    demand_state: Ints,
+    moved: Ints,
+    shock: Floats,
+    draws: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    shocks, permits = draws[0], draws[1]
+    for run in range(start, stop):
+        for player in range(moved.shape[1]):
+            first, last = rules.first_action[player], rules.first_action[player + 1]
+            draw_shocks(seed, run, period, rules.keys[first:last], rules.normal, rules.shock_scale, shocks, permits)
+            best, chosen = -math.inf, 0
+            for option in range(last - first):
+                slot, worth = rules.action_slot[first + option], values[state[run], first + option] + shocks[option]
+                if worth > best and (slot == STAY or filled[run, slot] or permits[option] < rules.approval[slot]):
+                    best, chosen = worth, option
+            moved[run, player], shock[run, player] = rules.action_slot[first + chosen], shocks[chosen]
+        _grant(rules.too_close, filled[run], moved[run])
+        for slot in moved[run]:
+            if slot != STAY:
+                filled[run, slot] = not filled[run, slot]
+        demand_state[run] = draw_demand_state(seed, run, period, rules.transition[demand_state[run]])
+
+
+@strict_kernel
+def _grant(too_close: Bools, filled: Bools, moved: Ints) -> None:
+    """`DynamicGame.grant` in place: take the openings in the order of their slots, and cancel those that clash."""
+    last = STAY
+    for _ in range(len(moved)):
+        opener = -1
+        for player in range(len(moved)):
+            if moved[player] > last and not filled[moved[player]] and (opener < 0 or moved[player] < moved[opener]):
+                opener = player
+        if opener < 0:
+            return
+        last = moved[opener]
+        for earlier in moved:
+            if STAY < earlier < last and not filled[earlier] and too_close[last, earlier]:
+                moved[opener] = STAY

@@ -1,0 +1,51 @@
+"""The periods before an announced change, solved backwards from it."""
+
+import numpy as np
+
+from equilibrium.errors import SolverError
+from equilibrium.exact.bellman import Bellman
+from equilibrium.exact.iteration import TOLERANCE
+from equilibrium.exact.size import check_fits
+from equilibrium.exact.solution import ExactSolution
+from equilibrium.exact.solver import ExactStrategy
+from equilibrium.exact.table import profit_table
+from equilibrium.types import Floats, Progress, silent
+
+_PATIENCE = 30
+
+
+def solve_backwards(
+    solution: ExactSolution, final_values: Floats, periods: int, progress: Progress = silent
+) -> list[ExactStrategy]:
+    """The strategies of so many periods of a solved game, after which the players get `final_values`.
+
+    Those are (demand states, players, networks). Each period is a static game in each state, given the next period's
+    values. Its equilibrium is reached from that of the next period, and in the last from the stationary one.
+    """
+    game = solution.industry.moves
+    check_fits(game, strategies=periods)
+    bellman = Bellman(game, profit_table(solution.industry, solution.table))
+    values, probabilities = final_values, solution.equilibrium.strategy.probabilities.copy()
+    strategies: list[ExactStrategy] = []
+    for done in range(periods):
+        _settle(bellman, values - values[:, :, :1], probabilities)
+        strategies.insert(0, ExactStrategy(game, bellman.action_values(values, probabilities)))
+        values = strategies[0].values
+        progress("Solving back from the policy's start", (done + 1) / periods)
+    return strategies
+
+
+def _settle(bellman: Bellman, values: Floats, probabilities: Floats) -> None:
+    """Iterate best responses in place, with shorter steps whenever they stop getting nearer."""
+    rounding = 1e-15 * np.abs(values).max(initial=0.0) / bellman.shocks.scale
+    for step in (1.0, 0.5, 0.2, 0.05, 0.01):
+        milestone, waited = np.inf, 0
+        while waited < _PATIENCE / step:
+            _, gap = bellman.sweep(values, probabilities, step)
+            if gap <= TOLERANCE + rounding:
+                return
+            milestone, waited = (gap, 0) if gap < 0.8 * milestone else (milestone, waited + 1)
+    raise SolverError(
+        "The firms' best responses cycle in a period before the policy starts. "
+        "Try a larger game.shock_scale, or `announced = false`."
+    )

@@ -1,0 +1,1 @@
+"""Comparisons of policies, sweeps over parameters, and the paper's experiments."""

@@ -1,0 +1,106 @@
+"""Comparing policies with the baseline."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from abm.results import Record
+from abm.world import World
+from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError
+from equilibrium.exact.size import check_fits, memory_needed
+from equilibrium.types import Progress, silent
+from scenarios.experiments.workers import Workers
+from scenarios.files.toml import blame
+from scenarios.montecarlo.expectations import expected_flows
+from scenarios.montecarlo.paired import Arm, Design, compare_arms
+from scenarios.policies.policy import Policy
+from scenarios.policies.timing import Course, Shift, solve_shift, solve_world
+from scenarios.results import TABLES, Effects
+from scenarios.storage.cache import Solving
+
+
+@dataclass(frozen=True, eq=False)
+class _Effect:
+    tables: dict[str, pd.DataFrame]
+    history: Record
+    solution: dict[str, Any]
+
+
+def compare(
+    world: World,
+    policies: Sequence[Policy],
+    design: Design,
+    solving: Solving,
+    workers: Workers,
+    progress: Progress = silent,
+) -> tuple[Effects, dict[str, dict[str, Any]]]:
+    """Solve and simulate each policy beside the baseline. Also returns each solution's summary, by name."""
+    _check(policies, world, design)
+    shifts = [checked_shift(policy, world) for policy in policies]
+    baseline = solve_world(world, solving, progress)
+    arm = arm_of(baseline, design, progress)
+    jobs = [partial(_effect, baseline, arm, shift, design, solving) for shift in shifts]
+    memory = memory_needed(world.industry.moves) + max(memory_needed(shift.world.industry.moves) for shift in shifts)
+    found: dict[int, _Effect] = {}
+    for position, effect in workers.run(jobs, memory, "Comparing policies", progress):
+        if isinstance(effect, ChainstoreError):
+            raise type(effect)(f"{policies[position].source}: {effect}")
+        found[position] = effect
+    effects = {policy.name: found[position] for position, policy in enumerate(policies)}
+    tables = {name: _stack({policy: effect.tables[name] for policy, effect in effects.items()}) for name in TABLES}
+    history = _history(baseline, design)
+    histories = {policy: (history, effect.history) for policy, effect in effects.items()}
+    solutions = {"baseline": baseline.solution.summary()} | {name: effect.solution for name, effect in effects.items()}
+    return Effects(setting=world.setting, histories=histories, **tables), solutions
+
+
+def checked_shift(policy: Policy, world: World) -> Shift:
+    """Apply a policy, and refuse one that makes the game too large."""
+    changed = policy.apply(world)
+    with blame(policy.source):
+        check_fits(changed.industry.moves)
+    return Shift(changed, policy.start, policy.announced)
+
+
+def arm_of(course: Course, design: Design, progress: Progress = silent) -> Arm:
+    """A course with its exact expectations, which do not hold for users' own agents."""
+    expected = None if design.firms else expected_flows(course.regimes, design.periods, progress)
+    return Arm(course.regimes, expected)
+
+
+def _check(policies: Sequence[Policy], world: World, design: Design) -> None:
+    if not policies:
+        raise InputError("Give at least one policy to compare with the baseline.")
+    names = ["baseline"]
+    for policy in policies:
+        if policy.name in names:
+            raise InputError(f'{policy.source}: name: "{policy.name}" is taken. Give each policy its own name.')
+        names.append(policy.name)
+        if policy.start >= design.periods:
+            message = f"{policy.source} starts in period {policy.start}, after the last of {design.periods} periods."
+            warnings.warn(message, ChainstoreWarning, stacklevel=3)
+    if design.firms:
+        from abm.model import check_firm_classes
+
+        check_firm_classes(design.firms, {name for policy in policies for name in policy.apply(world).firms})
+
+
+def _effect(baseline: Course, arm: Arm, shift: Shift, design: Design, solving: Solving, progress: Progress) -> _Effect:
+    course = solve_shift(baseline, shift, solving, progress)
+    tables = compare_arms(arm, arm_of(course, design, progress), design, progress)
+    return _Effect(tables, _history(course, design), course.solution.summary())
+
+
+def _history(course: Course, design: Design) -> Record:
+    """Run 0, for the animation."""
+    from abm.record import record_of
+
+    return record_of(design.model(course.regimes, run=0))
+
+
+def _stack(by_policy: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(by_policy, names=["policy", "row"]).reset_index("policy").reset_index(drop=True)

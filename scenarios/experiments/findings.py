@@ -1,0 +1,43 @@
+"""What a comparison's reader should be told beside its table."""
+
+from typing import Any
+
+import pandas as pd
+
+from scenarios.policies.policy import Policy
+from scenarios.wording import number
+
+_SOLVER_ERROR = 1e-8  # in stores
+
+
+def findings(policy: Policy, totals: pd.DataFrame) -> dict[str, Any]:
+    """Figures and sentences (`notes`) on one policy, from its rows of `Effects.totals`. Exact values come first."""
+    rows = totals.set_index("measure")
+    exact = "exact_difference" in rows and rows["exact_difference"].notna().any()
+    change = rows["exact_difference" if exact else "difference"]
+    kinds = {part.kind for part in policy.changes}
+    found: dict[str, Any] = {
+        "welfare_sign_rests_on_shocks": bool(change["welfare"] * change["welfare_without_shocks"] < 0)
+    }
+    notes = []
+    if found["welfare_sign_rests_on_shocks"]:
+        notes.append(
+            f"The sign of the welfare change rests on private shocks: it is {number(change['welfare'], signed=True)} "
+            f"with them and {number(change['welfare_without_shocks'], signed=True)} without."
+        )
+    if kinds & {"entry_subsidy", "operating_subsidy"}:
+        cost, extra = float(change["public_spending"]), float(change["final_stores"])
+        buys = extra > _SOLVER_ERROR if exact else rows.loc["final_stores", "ci_low"] > 0
+        found["cost_per_extra_store"] = cost / extra if buys else None
+        stores = f"{number(extra, signed=True)} stores in the last period"
+        outcome = f"{number(cost / extra)} per extra store" if buys else "it buys no extra store"
+        notes.append(
+            f"It costs the public {number(cost)} for {stores}: {outcome}{'' if exact or buys else ' for sure'}."
+        )
+    if "merger" in kinds:
+        fixed, surplus = rows.loc["consumer_surplus", "fixed_network_difference"], change["consumer_surplus"]
+        notes.append(
+            f"Consumer surplus changes by {number(fixed, signed=True)} with the starting stores held fixed, "
+            f"and by {number(surplus, signed=True)} with entry and exit."
+        )
+    return found | {"notes": notes}

@@ -1,0 +1,115 @@
+"""Spreading jobs over cores or over a cluster. A job carries all that it needs, so workers share no disk."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numba
+
+from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError, check_count
+from equilibrium.exact.size import memory_available
+from equilibrium.types import Progress, silent
+
+Result = TypeVar("Result")
+Job = Callable[[Progress], Result]
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class _Done(Generic[Result]):
+    position: int
+    result: Result | ChainstoreError
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where jobs run: in so many processes, by default one for each core, or on the Dask cluster at `scheduler`."""
+
+    count: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.count is not None:
+            check_count("workers", self.count, 1)
+        if self.scheduler is not None:
+            if self.count is not None:
+                raise InputError("Give the number of workers or a scheduler, not both: a cluster has its own.")
+            try:
+                import distributed  # noqa: F401
+            except ImportError:
+                raise InputError('A scheduler needs Dask. Install it: pip install "chainstore[cluster]"') from None
+
+    def run(
+        self, jobs: Sequence[Job[Result]], memory: float, stage: str, progress: Progress = silent
+    ) -> Iterator[tuple[int, Result | ChainstoreError]]:
+        """Yield each job's position with its result or its error, as it ends. A job takes at most `memory` bytes."""
+        cores = numba.get_num_threads()
+        processes = min(len(jobs), self.count or min(cores, max(1, int(memory_available() // memory))))
+        if self.scheduler and jobs:
+            finished = _on_cluster(jobs, self.scheduler)
+        elif processes > 1:
+            finished = _in_processes(jobs, processes, max(1, cores // processes))
+        else:
+            finished = (_attempt(job, position, progress) for position, job in enumerate(jobs))
+        progress(stage, 0.0)
+        for count, done in enumerate(finished, 1):
+            for note in done.notes:
+                warnings.warn(note, ChainstoreWarning, stacklevel=2)
+            progress(stage, count / len(jobs))
+            yield done.position, done.result
+
+
+def _attempt(job: Job[Result], position: int, progress: Progress = silent) -> _Done[Result]:
+    try:
+        return _Done(position, job(progress))
+    except ChainstoreError as error:
+        return _Done(position, error)
+    except MemoryError:
+        return _Done(position, SolverError("The machine ran out of memory. Try fewer workers."))
+
+
+def _attempt_elsewhere(job: Job[Result], position: int) -> _Done[Result]:
+    """Bring a job's warnings home with its result."""
+    with warnings.catch_warnings(record=True, action="always", category=ChainstoreWarning) as caught:
+        result = _attempt(job, position).result
+    return _Done(position, result, [str(note.message) for note in caught if note.category is ChainstoreWarning])
+
+
+def _in_processes(jobs: Sequence[Job[Result]], processes: int, threads: int) -> Iterator[_Done[Result]]:
+    from concurrent.futures import BrokenExecutor
+
+    import joblib
+
+    with joblib.parallel_config(backend="loky", inner_max_num_threads=threads):
+        parallel = joblib.Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    try:
+        yield from parallel(joblib.delayed(_attempt_elsewhere)(job, position) for position, job in enumerate(jobs))
+    except BrokenExecutor as error:
+        raise SolverError("A worker was killed, perhaps for want of memory. Try again with fewer workers.") from error
+
+
+def _on_cluster(jobs: Sequence[Job[Result]], address: str) -> Iterator[_Done[Result]]:
+    import distributed
+
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}. Start one, or check the address.") from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            warnings.warn(f"Waiting for a worker to join {address}.", ChainstoreWarning, stacklevel=2)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # that a job is large
+            futures = {
+                client.submit(_attempt_elsewhere, job, place, pure=False): place for place, job in enumerate(jobs)
+            }
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                yield future.result()
+            except distributed.KilledWorker:
+                yield _Done(futures[future], SolverError("The workers that took it died, perhaps for want of memory."))
+            future.release()

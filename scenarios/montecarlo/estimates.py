@@ -1,0 +1,80 @@
+"""Means and 95% intervals from paired samples.
+
+The runs are pooled into at most 200 groups, whose means are the samples: the method of batch means. An interval is
+Student's t on the groups. For a ratio R = mean(amount) / mean(base), it is on (amount − R base) / mean(base).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from equilibrium.types import Bools, Floats, Ints
+from scenarios.montecarlo.measures import Measured
+
+_MOST_GROUPS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """A division of the runs into groups of nearly one size."""
+
+    runs: int
+
+    @cached_property
+    def of_run(self) -> Ints:
+        """(runs,)"""
+        return np.arange(self.runs) * min(self.runs, _MOST_GROUPS) // self.runs
+
+    @cached_property
+    def _share(self) -> Floats:
+        return np.bincount(self.of_run) / self.runs
+
+    def estimate(self, baseline: Measured, changed: Measured) -> dict[str, Floats]:
+        """(measures,) for each column of a comparison. A ratio with no base, such as a price with no sales, is NaN."""
+        before, before_errors = self._mean(baseline)
+        after, after_errors = (before, before_errors) if changed is baseline else self._mean(changed)
+        margin, own_margin = self._margin(after_errors - before_errors), self._margin(before_errors)
+        return {
+            "baseline": before,
+            "with_policy": after,
+            "difference": after - before,
+            "ci_low": after - before - margin,
+            "ci_high": after - before + margin,
+            "baseline_ci_low": before - own_margin,
+            "baseline_ci_high": before + own_margin,
+        }
+
+    def _mean(self, measured: Measured) -> tuple[Floats, Floats]:
+        """The estimate, and each group's part in its error."""
+        amount, base = (np.einsum("g,gm->m", self._share, values) for values in measured)
+        base[base == 0] = np.nan
+        return amount / base, (measured.amount - amount / base * measured.base) / base
+
+    def _margin(self, errors: Floats) -> Floats:
+        freedom = len(errors) - 1
+        return stdtrit(freedom, 0.975) * np.sqrt(np.einsum("g,gm,gm->m", self._share, errors, errors) / freedom)
+
+
+def ratio(measured: Measured) -> Floats:
+    """(samples, measures): each sample's own value."""
+    return measured.amount / np.where(measured.base == 0, np.nan, measured.base)
+
+
+class Total:
+    """A running sum over periods, discounted to period 0. A ratio's total is the ratio of its parts' totals."""
+
+    def __init__(self, discount: float, is_ratio: Bools) -> None:
+        self._discount, self._is_ratio = discount, is_ratio
+        self._weight, self._sums = 1.0, Measured(np.zeros((1, 1)), np.zeros((1, 1)))
+
+    def add(self, measured: Measured) -> None:
+        """Add the next period."""
+        self._sums = Measured(*(total + self._weight * part for total, part in zip(self._sums, measured, strict=True)))
+        self._weight *= self._discount
+
+    @property
+    def measured(self) -> Measured:
+        """The totals so far."""
+        return Measured(self._sums.amount, np.where(self._is_ratio, self._sums.base, 1.0))

@@ -1,0 +1,74 @@
+"""Exact expectations, period by period, from the distribution over states."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from abm.regime import Regime, regime_in
+from abm.world import World
+from equilibrium.dynamic.game import unpack, unpack_all
+from equilibrium.dynamic.strategy import States
+from equilibrium.exact.distribution import Chain
+from equilibrium.exact.solver import ExactStrategy
+from equilibrium.types import Floats, Progress, silent
+from scenarios.montecarlo.flows import Flows, Trade, Weights, average_trade
+
+_NEGLIGIBLE = 1e-20  # states that are less likely than this in every period are not priced
+_MOST_CHANCES = 1 << 27  # periods are taken together until their distributions fill 1 GB
+
+
+def expected_flows(regimes: Sequence[Regime], periods: int, progress: Progress = silent) -> list[Flows]:
+    """Each period's expectation, for regimes that were all solved exactly."""
+
+    def block_of(period: tuple[int, World, Floats, list[Floats]]) -> tuple[World, int]:
+        number, world, mass, _ = period
+        return world, number // max(1, _MOST_CHANCES // mass.size)
+
+    flows: list[Flows] = []
+    for (world, _), block in groupby(_distributions(regimes, periods), block_of):
+        *_, masses, moves = zip(*block, strict=True)
+        slots = len(world.slot_store)
+        likely = np.flatnonzero(np.logical_or.reduce([mass > _NEGLIGIBLE for mass in masses]))
+        weights = Weights(np.array([mass.ravel()[likely] for mass in masses]))
+        (trade,) = average_trade(world, States(unpack_all(likely, slots), likely >> slots), [weights])
+        flows += [Flows(world, _sample(trade, row), *(part[None] for part in moves[row])) for row in range(len(moves))]
+        progress("Taking exact expectations", len(flows) / periods)
+    return flows
+
+
+def flows_without_moves(regimes: Sequence[Regime], periods: int) -> list[Flows]:
+    """Each period's expectation if no firm ever opened or closed a store, as a static merger tool assumes."""
+    world, flows = regimes[0].world, []
+    filled, chances = unpack(world.industry.start, len(world.slot_store))[None], np.eye(len(world.transition))[0]
+    for later, span in groupby(regime_in(regimes, period).world for period in range(periods)):
+        filled, world, weights = later.inherit(world, filled), later, []
+        for _ in span:
+            weights.append(chances)
+            chances = chances @ world.transition
+        states = States(filled.repeat(len(chances), axis=0), np.arange(len(chances)))
+        (trade,) = average_trade(world, states, [Weights(np.array(weights), by_zone=False)])
+        no_moves, no_shocks = np.zeros(filled.shape), np.zeros((1, len(world.players)))
+        flows += [Flows(world, _sample(trade, row), no_moves, no_moves, no_shocks) for row in range(len(weights))]
+    return flows
+
+
+def _distributions(regimes: Sequence[Regime], periods: int) -> Iterator[tuple[int, World, Floats, list[Floats]]]:
+    """Each period's number, world and distribution, and its expected openings, closings and shocks."""
+    world = regimes[0].world
+    mass = np.zeros((len(world.transition), 1 << len(world.slot_store)))
+    mass[0, world.industry.start] = 1.0
+    for period in range(periods):
+        regime = regime_in(regimes, period)
+        if regime.world is not world:
+            network, networks = regime.world.inherit_all(world), 1 << len(regime.world.slot_store)
+            mass = np.array([np.bincount(network, chances, networks) for chances in mass])
+        world, strategy = regime.world, regime.strategy
+        assert isinstance(strategy, ExactStrategy)
+        chain = Chain(strategy.game, strategy.probabilities)
+        yield period, world, mass, [*chain.move_rates(mass), np.einsum("dk,dik->i", mass, strategy.expected_shocks)]
+        mass = chain.step(mass)
+
+
+def _sample(trade: Trade, row: int) -> Trade:
+    return Trade(*(part[row : row + 1] for part in trade))

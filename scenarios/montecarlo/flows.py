@@ -1,0 +1,135 @@
+"""What happens in a period, averaged over states: the step that simulated and exact results have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from abm.world import World
+from equilibrium.compiled import in_chunks
+from equilibrium.dynamic.game import STAY
+from equilibrium.dynamic.play import Played
+from equilibrium.dynamic.strategy import States
+from equilibrium.industry import sum_by
+from equilibrium.prices.residents import BY_ZONE, sum_over_zones
+from equilibrium.types import Floats, Ints
+
+BY_STORE = ("stores", "demand", "revenue", "variable_profit", "fixed_costs", "public_spending")
+BY_MARKET = ("consumer_surplus", "travel_cost", "concentrated_demand")
+_STATES_PER_CHUNK = 128
+
+
+class Weights(NamedTuple):
+    """How to average over states."""
+
+    matrix: Any
+    """(samples, states), dense or sparse by column."""
+    by_zone: bool = True
+
+
+class Trade(NamedTuple):
+    """What prices determine. The first axis is the samples."""
+
+    by_store: Floats
+    """(samples, `BY_STORE`, stores)"""
+    by_market: Floats
+    """(samples, `BY_MARKET`)"""
+    site_has_store: Floats
+    """(samples, sites)"""
+    by_zone: Floats
+    """(samples, `BY_ZONE`, zones); without zones unless asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """One period. A sample is the mean of a group of runs, or an exact expectation."""
+
+    world: World
+    trade: Trade
+    openings: Floats
+    """(samples, slots)"""
+    closings: Floats
+    shocks: Floats
+    """(samples, players)"""
+
+    @classmethod
+    def nothing(cls, world: World) -> "Flows":
+        """Flows with no samples."""
+        shapes = (len(BY_STORE), len(world.stores)), (len(BY_MARKET),), (len(world.sites),)
+        trade = Trade(*(np.zeros((0, *shape)) for shape in (*shapes, (len(BY_ZONE), len(world.market.zones)))))
+        no_moves = np.zeros((0, len(world.slot_store)))
+        return cls(world, trade, no_moves, no_moves, np.zeros((0, len(world.players))))
+
+
+def average_trade(world: World, states: States, weights: Sequence[Weights]) -> list[Trade]:
+    """Price each state once, and average the outcomes by each of `weights`."""
+    stores, zones = len(world.stores), len(world.market.zones)
+
+    def work(start: int, stop: int) -> list[Floats]:
+        narrow, wide = _features(world, states.take(slice(start, stop)), any(by_zone for _, by_zone in weights))
+        parts = [(matrix[:, start:stop], by_zone) for matrix, by_zone in weights]
+        return [
+            product for part, by_zone in parts for product in (part @ narrow, part @ wide[:, : None if by_zone else 0])
+        ]
+
+    chunks = in_chunks(work, len(states.demand_state), _STATES_PER_CHUNK)
+    totals = next(chunks)
+    for products in chunks:
+        for total, product in zip(totals, products, strict=True):
+            total += product
+    averages = []
+    for narrow, wide in zip(totals[::2], totals[1::2], strict=True):
+        by_store, by_market, by_site = np.split(narrow, np.cumsum([len(BY_STORE) * stores, len(BY_MARKET)]), axis=1)
+        by_zone = wide.reshape(len(wide), len(BY_ZONE), zones if wide.size else 0)
+        averages.append(Trade(by_store.reshape(len(narrow), len(BY_STORE), stores), by_market, by_site, by_zone))
+    return averages
+
+
+def _features(world: World, states: States, by_zone: bool) -> tuple[Floats, Floats]:
+    """The fields of `Trade` for each state, flattened: the first three, and the last."""
+    industry, market, count = world.industry, world.market, len(states.demand_state)
+    game, zones = industry.prices, len(market.zones)
+    narrow = np.empty((count, len(BY_STORE) * len(world.stores) + len(BY_MARKET) + len(world.sites)))
+    wide = np.empty((count, len(BY_ZONE) * zones if by_zone else 0))
+    for demand_state in np.unique(states.demand_state):
+        rows = states.demand_state == demand_state
+        found = industry.bertrand.solve(industry.open_stores(states.filled[rows]), demand_state)
+        sold = sum_by(found.demand, game.owner, len(world.firms))
+        concentrated = (sold**2).sum(axis=1) / np.maximum(sold.sum(axis=1), 1e-300)
+        has_store = sum_by(found.is_open, game.site, len(world.sites)) > 0
+        of_market = found.consumer_surplus, found.travel_cost, concentrated
+        narrow[rows] = np.column_stack([*industry.operating_accounts(found), *of_market, has_store])
+        if by_zone:
+            wide[rows] = sum_over_zones(industry.bertrand, found, demand_state, market.cell_zone, zones).reshape(
+                len(sold), -1
+            )
+    return narrow, wide
+
+
+def average_runs(world: World, played: Played, groupings: Sequence[tuple[Ints, bool]]) -> list[Flows]:
+    """Average a period within groups of runs, once for each grouping: the group of runs 0, 1, ..., and `by_zone`."""
+    weights = []
+    for group, by_zone in groupings:
+        size = np.bincount(group)
+        counts = scipy.sparse.csc_array(
+            (np.ones(len(group)), (group, played.state[: len(group)])), shape=(len(size), len(played.states.filled))
+        )
+        counts.data /= size[counts.indices]
+        weights.append(Weights(counts, by_zone))
+    trades = average_trade(world, played.states, weights)
+    return [
+        Flows(world, trade, *_average_moves(played, group)) for trade, (group, _) in zip(trades, groupings, strict=True)
+    ]
+
+
+def _average_moves(played: Played, group: Ints) -> tuple[Floats, Floats, Floats]:
+    size, slots, players = np.bincount(group)[:, None], played.states.filled.shape[1], played.moved.shape[1]
+    run, player = np.nonzero(played.moved[: len(group)] != STAY)
+    slot = played.moved[run, player]
+    closed = played.states.filled[played.state[run], slot]
+    moves = np.bincount((closed * len(size) + group[run]) * slots + slot, minlength=2 * len(size) * slots)
+    openings, closings = moves.reshape(2, len(size), slots) / size
+    shocks = [np.bincount(group, played.shock[: len(group), player]) for player in range(players)]
+    return openings, closings, np.reshape(shocks, (players, len(size))).T / size

@@ -1,0 +1,45 @@
+"""Many histories, period by period: from the compiled kernel or, with users' own agents, from Mesa."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from abm.regime import Regime, regime_in
+from abm.world import World
+from equilibrium.dynamic.draws import draw_key
+from equilibrium.dynamic.game import unpack
+from equilibrium.dynamic.play import Played, play_period
+from equilibrium.dynamic.strategy import States
+
+if TYPE_CHECKING:
+    from abm.model import RetailModel
+
+Histories = Iterator[tuple[World, Played]]
+
+
+def compiled_histories(regimes: Sequence[Regime], runs: int, periods: int, seed: int) -> Histories:
+    """The histories that `RetailModel` has with this seed and the run numbers 0, 1, ... Only one period is held."""
+    world = regimes[0].world
+    states = States(np.tile(unpack(world.industry.start, len(world.slot_store)), (runs, 1)), np.zeros(runs, np.int64))
+    for period in range(periods):
+        regime = regime_in(regimes, period)
+        if regime.world is not world:
+            states = States(regime.world.inherit(world, states.filled), states.demand_state)
+        world = regime.world
+        played, states = play_period(
+            world.industry.moves, regime.strategy, world.action_keys, draw_key(seed), period, states
+        )
+        yield world, played
+
+
+def mesa_histories(models: Iterable[RetailModel]) -> Histories:
+    """The same from Mesa models that have been stepped."""
+    for of_runs in zip(*(model.turns for model in models), strict=True):
+        world = of_runs[0].regime.world
+        filled = np.array([unpack(turn.network, len(world.slot_store)) for turn in of_runs])
+        states, state = States(filled, np.array([turn.demand_state for turn in of_runs])).distinct()
+        moved = np.array([turn.moved for turn in of_runs], dtype=np.int64)
+        yield world, Played(states, state, moved, np.array([turn.shocks for turn in of_runs], dtype=float))

@@ -1,0 +1,1 @@
+"""Policy files, and what their changes do to a world."""

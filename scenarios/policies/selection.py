@@ -1,0 +1,49 @@
+"""Which sites and stores a change applies to."""
+
+import numpy as np
+import shapely
+
+from abm.world import World
+from equilibrium.errors import InputError
+from equilibrium.types import Bools
+from scenarios.files.firms import check_names
+from scenarios.files.geography import read_region
+from scenarios.files.layers import Layers
+from scenarios.files.projection import project
+from scenarios.files.toml import blame
+from scenarios.policies.schema import Change
+
+Area = str | list[list[float]]
+
+
+def shape_of(area: Area, world: World, layers: Layers) -> shapely.Geometry:
+    """A file of polygons, or a list of corners, in the market's coordinates."""
+    with blame("area"):
+        return project(read_region(area, layers), world.market.crs).union_all()
+
+
+def sites_in(area: Area, world: World, layers: Layers) -> list[str]:
+    """The sites in an area or on its edge."""
+    inside = world.sites.index[world.sites.intersects(shape_of(area, world, layers))]
+    if inside.empty:
+        raise InputError("area: no site lies inside it. Check its coordinates, or add sites to the scenario.")
+    return list(inside)
+
+
+def select(change: Change, world: World, layers: Layers, *, slots_only: bool = False) -> Bools:
+    """(stores,): those that the change applies to. A change that applies to none is an error."""
+    chosen = np.ones(len(world.stores), dtype=bool)
+    if change.firms:
+        check_names("firms", change.firms, world.firms, "firm")
+        chosen &= world.stores["firm"].isin(change.firms).to_numpy()
+    if change.sites:
+        check_names("sites", change.sites, world.sites.index, "site")
+    if sites := sites_in(change.area, world, layers) if change.area else change.sites:
+        chosen &= world.stores["site"].isin(sites).to_numpy()
+    if not chosen.any():
+        raise InputError("it selects no store: none of these firms has or may open one there. Widen the selection.")
+    if slots_only and not (chosen := chosen & world.stores["movable"].to_numpy(bool)).any():
+        raise InputError(
+            "it selects only permanent stores, which never open or close. Choose sites from some firm's `sites`."
+        )
+    return chosen

@@ -1,0 +1,76 @@
+"""Solving a policy: the regime that holds in each period."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.regime import Regime
+from abm.world import World
+from equilibrium.exact.horizon import solve_backwards
+from equilibrium.exact.solution import ExactSolution
+from equilibrium.types import Floats, Progress, silent
+from scenarios.storage.archive import fingerprint
+from scenarios.storage.cache import Solving, solve_cached
+
+
+@dataclass(frozen=True, eq=False)
+class Shift:
+    """A world that takes the baseline's place in period `start`, as firms knew from period 0 or did not."""
+
+    world: World
+    start: int
+    announced: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """A solved future."""
+
+    regimes: tuple[Regime, ...]
+    """One for each period. The last holds for ever."""
+    solution: ExactSolution
+    """That of the last regime."""
+
+    @property
+    def world(self) -> World:
+        """The world that holds in the end."""
+        return self.regimes[-1].world
+
+
+def solve_world(world: World, solving: Solving, progress: Progress = silent) -> Course:
+    """The course of a world that never changes."""
+    solution = solve_cached(world.industry, cache=solving.cache, progress=progress)
+    return Course((Regime(world, solution.equilibrium.strategy),), solution)
+
+
+def solve_shift(baseline: Course, shift: Shift, solving: Solving, progress: Progress = silent) -> Course:
+    """The course in which the baseline gives way to another world."""
+    earlier = baseline.regimes * shift.start
+    if fingerprint(shift.world.industry) == fingerprint(baseline.world.industry):
+        return Course((*earlier, Regime(shift.world, baseline.regimes[0].strategy)), baseline.solution)
+    later = solve_world(shift.world, solving, progress)
+    if shift.announced and shift.start and baseline.world.players:
+        strategies = solve_backwards(baseline.solution, _values_at_the_change(baseline, later), shift.start, progress)
+        earlier = tuple(Regime(baseline.world, strategy) for strategy in strategies)
+    return Course((*earlier, *later.regimes), later.solution)
+
+
+def _values_at_the_change(before: Course, after: Course) -> Floats:
+    """(demand states, players, networks), all of the earlier world: what each player has as the policy starts.
+
+    Firms that merge split the gain equally, as in Nash bargaining: each gets its own value in the baseline, and an
+    equal part of what the merged firm's value exceeds the sum of theirs by.
+    """
+    old, new = before.world, after.world
+    network = new.inherit_all(old)
+    owner_of = {firm: firm for firm in old.firms} | dict(zip(new.stores["firm"], new.stores["owner"], strict=True))
+
+    def value(course: Course, firm: str) -> Floats:
+        return course.solution.owner_value(course.world.owners.index(firm))
+
+    values = []
+    for player in old.players:
+        partners = [firm for firm in old.firms if owner_of[firm] == owner_of[player]]
+        gain = value(after, owner_of[player])[:, network] - sum(value(before, firm) for firm in partners)
+        values.append(value(before, player) + gain / len(partners))
+    return np.stack(values, axis=1)

@@ -1,0 +1,96 @@
+"""The cache folder: arrays saved under a hash of all that determines them.
+
+A file is a NumPy `.npz` archive of plain arrays, never pickles. docs/results.md lists them.
+"""
+
+import contextlib
+import dataclasses
+import hashlib
+import os
+import tempfile
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+
+from equilibrium.errors import ChainstoreWarning
+
+SOLUTION_FORMAT = 1
+_SOLVER_REVISION = 1  # raise it when a change to the solvers alters their answers
+_MAX_CACHE_BYTES = 8e9
+_KINDS = ("prices", "game", "point")
+
+Arrays = dict[str, np.ndarray]
+
+
+def cache_folder() -> Path:
+    """`CHAINSTORE_CACHE` if it is set, or else the user's cache folder."""
+    return Path(os.environ.get("CHAINSTORE_CACHE") or platformdirs.user_cache_dir("chainstore"))
+
+
+def fingerprint(*parts: object) -> str:
+    """A hash of arrays, numbers, text, and dataclasses of them."""
+    digest = hashlib.sha256(f"{SOLUTION_FORMAT}.{_SOLVER_REVISION}".encode())
+    for leaf in _leaves(parts):
+        array = np.asarray(leaf)
+        digest.update(f"{array.dtype}{array.shape}".encode())
+        digest.update(array.tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _leaves(part: object) -> Iterator[object]:
+    if dataclasses.is_dataclass(part):
+        part = tuple(getattr(part, field.name) for field in dataclasses.fields(part))
+    if isinstance(part, tuple):
+        for inner in part:
+            yield from _leaves(inner)
+    else:
+        yield part if isinstance(part, np.ndarray) else repr(part)
+
+
+def load_arrays(kind: str, key: str) -> Arrays | None:
+    """None if the file is absent or damaged. Every array in an archive carries a checksum, which reading verifies."""
+    file = cache_folder() / f"{kind}-{key}.npz"
+    if not file.is_file():
+        return None
+    try:
+        with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+            saved = dict(archive)
+        if saved["format"] == SOLUTION_FORMAT and saved["key"] == key and set(saved["contents"]) <= set(saved):
+            with contextlib.suppress(OSError):
+                file.touch()  # marks it as recently used
+            return {name: saved[name] for name in saved["contents"].tolist()}
+    except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, SyntaxError, zipfile.BadZipFile):
+        pass
+    warnings.warn(f"The saved solution {file} is damaged, so it is being recomputed.", ChainstoreWarning, stacklevel=2)
+    return None
+
+
+def save_arrays(kind: str, key: str, arrays: Arrays) -> None:
+    """Write under another name and then rename, so that no reader ever sees half a file."""
+    file = cache_folder() / f"{kind}-{key}.npz"
+    header = {"format": np.array(SOLUTION_FORMAT), "key": np.array(key), "contents": np.array(list(arrays))}
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=file.parent, prefix=".writing-") as scratch:
+            np.savez(Path(scratch) / file.name, allow_pickle=False, **header, **arrays)
+            (Path(scratch) / file.name).replace(file)
+    except OSError as error:
+        message = f"The solution could not be saved in {file.parent} ({error.strerror}). Set CHAINSTORE_CACHE."
+        warnings.warn(message, ChainstoreWarning, stacklevel=2)
+    else:
+        _evict(file.parent)
+
+
+def _evict(folder: Path) -> None:
+    """Delete the files used longest ago, until the rest fit in the cache's limit."""
+    with contextlib.suppress(OSError):  # another process may be doing the same
+        files = [(file.stat(), file) for kind in _KINDS for file in folder.glob(f"{kind}-{'?' * 32}.npz")]
+        used = 0
+        for place, (status, file) in enumerate(sorted(files, key=lambda item: -item[0].st_mtime)):
+            used += status.st_size
+            if used > _MAX_CACHE_BYTES and place >= 2:
+                file.unlink()
