@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from abm.agents import Firm, Option
     from abm.model import RetailModel
     from chainstore.comparison import Comparison
+    from chainstore.preemption import Preemption
     from chainstore.prices import Prices
     from chainstore.run import Run
     from chainstore.scenario import Scenario, load
@@ -26,6 +27,7 @@ __all__ = [
     "Firm",
     "InputError",
     "Option",
+    "Preemption",
     "Prices",
     "RetailModel",
     "Run",
@@ -40,6 +42,7 @@ _HOMES = {
     "abm.agents": ("Firm", "Option"),
     "abm.model": ("RetailModel",),
     "chainstore.comparison": ("Comparison",),
+    "chainstore.preemption": ("Preemption",),
     "chainstore.prices": ("Prices",),
     "chainstore.run": ("Run",),
     "chainstore.scenario": ("Scenario", "load"),

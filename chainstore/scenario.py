@@ -10,6 +10,7 @@ import geopandas as gpd
 
 from abm.snapshot import Snapshot
 from chainstore.comparison import Comparison
+from chainstore.preemption import Preemption
 from chainstore.prices import Prices
 from chainstore.solution import Solution
 from chainstore.sweep import Sweep
@@ -18,6 +19,7 @@ from equilibrium.exact.size import check_fits
 from equilibrium.types import Progress, silent
 from scenarios.experiments.compare import checked_shift, compare
 from scenarios.experiments.grid import grid_points
+from scenarios.experiments.preemption import preemption_grid, preemption_table
 from scenarios.experiments.sweep import sweep
 from scenarios.experiments.workers import Workers
 from scenarios.files.scenario import LoadedScenario, load_scenario
@@ -144,6 +146,24 @@ class Scenario:
         self._check_size()
         points = grid_points(self._world, self._loaded.layers, next(iter(study.policies), None), vary)
         return Sweep(study, design, *sweep(points, design, solving, Workers(workers, scheduler), progress))
+
+    def preemption(
+        self,
+        *,
+        travel_costs: Iterable[float] | None = None,
+        exit_values: Iterable[float] | None = None,
+        entry_costs: Iterable[float] | None = None,
+        progress: Progress = silent,
+    ) -> Preemption:
+        """Measure spatial preemption between two firms, at each exit value and entry cost, for each travel cost.
+
+        Values that are left out are those of the 2006 paper, scaled to the scenario's own costs.
+        """
+        self._check_size()
+        grid = preemption_grid(self._world, travel_costs=travel_costs, exit_values=exit_values, entry_costs=entry_costs)
+        with blame(self._loaded.source):
+            table = preemption_table(self._world, grid, progress)
+        return Preemption(Study.of(self._loaded), grid, table)
 
     def _check_size(self) -> None:
         with blame(self._loaded.source):

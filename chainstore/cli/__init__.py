@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import bundled, experiment, simulate
+from chainstore.cli import bundled, experiment, preemption, simulate
 
 app = typer.Typer(
     name="chainstore",
@@ -18,6 +18,7 @@ app = typer.Typer(
 _PANELS: dict[str, list[Callable[..., None]]] = {
     "Simulate": [simulate.run, simulate.solve, simulate.prices],
     "Judge policies": [experiment.compare, experiment.sweep],
+    "From the papers": [preemption.preemption],
     "Set up a scenario": [bundled.examples, bundled.init],
 }
 for panel, commands in _PANELS.items():
