@@ -7,8 +7,9 @@ from pathlib import Path
 import pytest
 
 import chainstore
-from scenarios.files import schema
+from scenarios.files import schema as scenario_schema
 from scenarios.files.toml import Section
+from scenarios.policies import schema as policy_schema
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -56,10 +57,12 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-def test_every_key_of_a_scenario_is_documented():
-    page = (ROOT / "docs/scenarios.md").read_text("utf-8")
+@pytest.mark.parametrize(("schema", "name"), [(scenario_schema, "scenarios"), (policy_schema, "policies")])
+def test_every_key_of_a_file_is_documented(schema, name):
+    page = (ROOT / f"docs/{name}.md").read_text("utf-8")
     sections = [value for value in vars(schema).values() if isinstance(value, type) and issubclass(value, Section)]
-    keys = {key for section in sections for key in section.model_fields}
+    keys = {key for section in sections for key in section.model_fields} | set(getattr(schema, "KINDS", ()))
+    keys -= set(scenario_schema.FirmSection.model_fields) if schema is policy_schema else set()
     assert [key for key in keys if not re.search(rf"[`\[]{key}[`\]]", page)] == []
 
 
