@@ -21,9 +21,9 @@ _MOST_FIRMS = 4
 class RunningChart:
     """Labelled lines that grow as the periods pass, under a table of their present values."""
 
-    def __init__(self, ax: Axes, lines: Sequence[Line2D]) -> None:
+    def __init__(self, ax: Axes, lines: Sequence[Line2D], *, digits: int = 3) -> None:
         ax.set_ylim(ax.get_ylim())
-        self.lines = lines
+        self.lines, self._digits = lines, digits
         self._series = [np.asarray(line.get_xydata()).copy() for line in lines]
         self._values = []
         inch = ax.figure.dpi / ax.bbox.width
@@ -55,7 +55,7 @@ class RunningChart:
         self._veil.set(x=edge, width=self._end - edge)
         for line, series, value in zip(self.lines, self._series, self._values, strict=True):
             line.set_data(*series[: position + 1].T)
-            value.set_text(compact(series[position, 1]))
+            value.set_text(compact(series[position, 1], self._digits))
 
 
 def plot_store_counts(ax: Axes, record: Record, styles: Mapping[str, FirmStyle]) -> list[Line2D]:

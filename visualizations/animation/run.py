@@ -6,28 +6,27 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgba_array
-from matplotlib.text import Text
 from matplotlib.typing import ColorType
 
 from abm.results import Record
 from equilibrium.types import Progress, silent
 from visualizations.animation.files import Film, write_film
+from visualizations.animation.layout import box, tell_news, write
 from visualizations.animation.panels import RunningChart, plot_store_counts, table_height
 from visualizations.animation.stage import Frame, Stage
-from visualizations.changes import Changes, changes_in
+from visualizations.changes import changes_in
 from visualizations.charts.time_axis import mark_population, population_colours
 from visualizations.charts.welfare import plot_accounts
 from visualizations.firms import FirmStyle, styles_of_run
 from visualizations.maps.basemap import view_of
 from visualizations.maps.market_map import MarketMap
 from visualizations.maps.shading import UNINHABITED, Shade, make_shading
-from visualizations.style import FAINT, INK, MUTED, count_stores, fit_text, new_figure, shorten
+from visualizations.style import FAINT, INK, MUTED, count_stores, fit_text, new_figure
 
 # In inches, at 100 pixels each: the shape of a slide.
 _WIDTH, _HEIGHT = 12.8, 7.2
 _MARGIN = 0.3
 _MAP_HEIGHT, _WIDEST_MAP = 6.15, 6.5
-_NEWS_LETTER = 0.09
 
 
 def save_animation(
@@ -53,7 +52,7 @@ class RunSlide:
         # The map takes the width that its shape needs, the legend its own, and the charts what is left.
         view = view_of(record.setting)
         map_edge = _MARGIN + min(_MAP_HEIGHT * view.width / view.height, _WIDEST_MAP)
-        ax = figure.add_axes(_inches(_MARGIN, 0.1, map_edge, 0.1 + _MAP_HEIGHT))
+        ax = figure.add_axes(box(figure, _MARGIN, 0.1, map_edge, 0.1 + _MAP_HEIGHT))
         self._map = MarketMap(ax, record.setting, self._stores, self._cells, styles, shading)
         legend = self._map.add_legend(
             changes=bool(record.setting.slots), loc="center left", bbox_to_anchor=(1.01, 0.53)
@@ -61,12 +60,12 @@ class RunSlide:
         left = legend.get_window_extent().x1 / figure.dpi + 0.75
         self._charts = self._add_charts(left, styles)
 
-        self._news = self._write(_MARGIN, 6.4, size=12)
-        self._period = self._write(left, 6.73, size=19, weight="bold")
-        self._state = self._write(left, 6.4, size=11)
+        self._news = write(figure, _MARGIN, 6.4, size=12)
+        self._period = write(figure, left, 6.73, size=19, weight="bold")
+        self._state = write(figure, left, 6.4, size=11)
         self._state.set_color(MUTED)
         self._left_width, self._right_width = left - 2 * _MARGIN, _WIDTH - left - 0.1
-        fit_text(self._write(_MARGIN, 6.73, size=19, weight="bold"), record.setting.name, self._left_width)
+        fit_text(write(figure, _MARGIN, 6.73, size=19, weight="bold"), record.setting.name, self._left_width)
 
         running = [artist for chart in self._charts for artist in chart.artists]
         above = [*self._map.markers.artists, *running, self._news, self._period, self._state]
@@ -85,8 +84,7 @@ class RunSlide:
         self._map.show(stores, cells, changes)
         for chart in self._charts:
             chart.show(position)
-        news = _news(changes, int(self._left_width / _NEWS_LETTER)) if position else "The starting network"
-        fit_text(self._news, news, self._left_width)
+        tell_news(self._news, changes if position else None, self._left_width)
         self._period.set_text(f"Period {now['period']}")
         state = count_stores(len(stores))
         if len(self._bands) > 1:
@@ -94,29 +92,13 @@ class RunSlide:
         fit_text(self._state, state, self._right_width)
         return self._stage.frame()
 
-    def _write(self, x: float, y: float, *, size: float, weight: str = "normal") -> Text:
-        return self.figure.text(x / _WIDTH, y / _HEIGHT, "", size=size, weight=weight, color=INK, parse_math=False)
-
     def _add_charts(self, left: float, styles: Mapping[str, FirmStyle]) -> list[RunningChart]:
         periods = self._record.periods
         upper, lower = self.figure.add_subplot(2, 1, 1), self.figure.add_subplot(2, 1, 2)
         accounts, counts = plot_accounts(upper, periods), plot_store_counts(lower, self._record, styles)
         upper.set_xlabel("")
-        upper.set_position(_inches(left, 3.2, _WIDTH - _MARGIN, 6.2 - table_height(len(accounts))))
-        lower.set_position(_inches(left, 0.55, _WIDTH - _MARGIN, 2.8 - table_height(len(counts))))
+        upper.set_position(box(self.figure, left, 3.2, _WIDTH - _MARGIN, 6.2 - table_height(len(accounts))))
+        lower.set_position(box(self.figure, left, 0.55, _WIDTH - _MARGIN, 2.8 - table_height(len(counts))))
         for ax in (upper, lower):
             mark_population(ax, periods)
         return [RunningChart(upper, accounts), RunningChart(lower, counts)]
-
-
-def _inches(left: float, bottom: float, right: float, top: float) -> tuple[float, float, float, float]:
-    return left / _WIDTH, bottom / _HEIGHT, (right - left) / _WIDTH, (top - bottom) / _HEIGHT
-
-
-def _news(changes: Changes, length: int) -> str:
-    """The period's moves in words: each by name if that fits on the line, and otherwise their number."""
-    kinds = (("opens", changes.opened), ("closes", changes.closed))
-    moves = [f"{shorten(firm, 20)} {verb} at {shorten(site, 26)}" for verb, stores in kinds for firm, site in stores]
-    if len(line := "  ·  ".join(moves)) <= length:
-        return line
-    return f"Openings: {len(changes.opened)}  ·  Closings: {len(changes.closed)}"

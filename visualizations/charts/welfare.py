@@ -9,7 +9,7 @@ from visualizations.charts.time_axis import mark_population, set_time_axis, set_
 from visualizations.style import INK, MUTED, add_legend, new_axes, set_title
 
 # None of these colours is a leading firm's, since the animation shows accounts and firms side by side.
-_ACCOUNTS = {
+ACCOUNT_LINES = {
     "welfare": ("Welfare", INK, 2.6, "-"),
     "consumer_surplus": ("Consumer surplus", "#3f9189", 1.9, "-"),
     "profit": ("Profit", "#6a4fa3", 1.9, (0, (4, 1))),
@@ -31,7 +31,7 @@ def welfare_chart(record: Record, ax: Axes | None = None) -> Axes:
 def plot_accounts(ax: Axes, periods: pd.DataFrame) -> list[Line2D]:
     """A labelled line for each account, on one scale so that the size of the shocks is plain."""
     lines = []
-    for account, (label, colour, width, dashes) in _ACCOUNTS.items():
+    for account, (label, colour, width, dashes) in ACCOUNT_LINES.items():
         if account != "public_spending" or periods[account].any():
             look = {"color": colour, "lw": width, "ls": dashes, "marker": "o" if len(periods) == 1 else ""}
             (line,) = ax.plot(periods["period"], periods[account], label=label)

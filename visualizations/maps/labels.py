@@ -1,6 +1,6 @@
 """Place names, written only where they cover neither a store nor each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely
@@ -11,7 +11,6 @@ from matplotlib.transforms import Bbox
 from abm.results import Setting
 from equilibrium.types import Floats
 from visualizations.maps.basemap import Basemap
-from visualizations.maps.markers import StoreMarkers
 from visualizations.style import INK, PAPER, shorten
 
 _MOST_NAMES = 24
@@ -19,13 +18,18 @@ _SIZE = 9.0
 _LETTER_WIDTH = 0.6 * _SIZE
 
 
-def add_place_names(basemap: Basemap, setting: Setting, markers: StoreMarkers) -> list[Artist]:
-    """Name the sites with slots, and then the zones, if there are few enough to read."""
+def add_place_names(
+    basemap: Basemap, setting: Setting, footprints: Sequence[tuple[str, Floats, float]], also: Sequence[str] = ()
+) -> list[Artist]:
+    """Name the sites in `also`, those with slots, and then the zones, if there are few enough to read.
+
+    Each of the `footprints` is a marker to keep clear of: its site, and its shift and radius in points.
+    """
     scale = basemap.points_per_unit()
     points = dict(zip(setting.sites.index, shapely.get_coordinates(setting.sites.to_numpy()), strict=True))
-    by_site = {site: [_box(points[site] * scale, 4, 4)] for _, site in setting.slots}
-    sites = list(by_site) if len(by_site) <= _MOST_NAMES else []
-    for site, shift, radius in markers.footprints():
+    by_site = {site: [_box(points[site] * scale, 4, 4)] for site in (*also, *(site for _, site in setting.slots))}
+    sites = list(by_site) if len(by_site) <= _MOST_NAMES else list(also[:_MOST_NAMES])
+    for site, shift, radius in footprints:
         by_site.setdefault(site, []).append(_box(points[site] * scale + shift, radius, radius))
     taken = [box for boxes in by_site.values() for box in boxes]
     frame = Bbox(basemap.ax.viewLim.get_points() * scale).padded(14)

@@ -37,7 +37,7 @@ class MarketMap:
     ) -> None:
         self.basemap = Basemap(ax, setting)
         self.markers = StoreMarkers(self.basemap, setting, stores, styles)
-        self.overlay = [*self.basemap.lines, *add_place_names(self.basemap, setting, self.markers)]
+        self.overlay = [*self.basemap.lines, *add_place_names(self.basemap, setting, self.markers.footprints())]
         """What lies between the cells and the stores, and never changes."""
         self._styles, self._shading = styles, shading
         self._has_slots, self._has_empty_cells = bool(setting.slots), bool((cells["people"] <= 0).any())

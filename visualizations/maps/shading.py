@@ -5,6 +5,7 @@ from typing import Literal, Protocol, get_args
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba, to_rgba_array
@@ -86,11 +87,12 @@ def cell_colours(shading: Shading, cells: pd.DataFrame) -> Floats:
     return np.where((cells["people"].to_numpy() > 0)[:, None], shading.colours(cells), to_rgba(UNINHABITED))
 
 
-def add_colour_bar(basemap: Basemap, scale: ScalarMappable, label: str) -> None:
-    """Show a scale of colours under the map."""
+def add_colour_bar(basemap: Basemap, scale: ScalarMappable, label: str) -> Axes:
+    """Show a scale of colours under the map, and return its axes."""
     room = basemap.scale_axes()
     Colorbar(room, scale, orientation="horizontal", ticks=MaxNLocator(4))
     room.xaxis.set_major_formatter(lambda value, _: compact(value, 6))
     room.spines[:].set_visible(False)
     room.tick_params(length=2, pad=2, labelsize=9, colors=MUTED)
     room.set_title(label, size=10, color=INK, pad=4)
+    return room

@@ -14,7 +14,7 @@ from visualizations.style import count_stores, new_figure, set_title, shorten
 
 def catchment_map(setting: Setting, stores: pd.DataFrame, cells: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Map one network's stores, with each cell in the colour of the chain that sells most there."""
-    ax = ax or _map_axes()
+    ax = ax or map_axes()
     styles = firm_styles(setting, stores)
     picture = MarketMap(ax, setting, stores, cells, styles, FirmShading(styles))
     picture.show(stores, cells, Changes())
@@ -31,7 +31,7 @@ def period_map(record: Record, period: int, shade: Shade = "surplus", ax: Axes |
         raise InputError(f"The run has no period {period}. Choose one from {first} to {last}.")
     styles = styles_of_run(record)
     shading = make_shading(shade, record.cells, styles)
-    ax = ax or _map_axes()
+    ax = ax or map_axes()
     picture = MarketMap(ax, record.setting, record.stores, record.cells, styles, shading)
     stores, cells = (table[table["period"] == period] for table in (record.stores, record.cells))
     changes = changes_in(record, period)
@@ -44,6 +44,7 @@ def period_map(record: Record, period: int, shade: Shade = "surplus", ax: Axes |
     return ax
 
 
-def _map_axes() -> Axes:
+def map_axes() -> Axes:
+    """The axes of a new figure for one map, with room for its legend."""
     # Placed by hand: markers and names are fitted to the axes' size, which a layout engine would change later.
     return new_figure(9.4, 7.6).add_axes((0.02, 0.03, 0.73, 0.86), anchor="NE")

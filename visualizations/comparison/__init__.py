@@ -1,0 +1,8 @@
+"""Pictures of what policies do, and of results over a grid of parameters."""
+
+from visualizations.comparison.fans import fan_charts
+from visualizations.comparison.intervals import interval_plot
+from visualizations.comparison.sweep import sweep_chart
+from visualizations.comparison.winners import winners_map
+
+__all__ = ["fan_charts", "interval_plot", "sweep_chart", "winners_map"]
