@@ -76,7 +76,10 @@ class MarketMap:
         fits = min(1.0, (_LEGEND_RADIUS / self.markers.radius(self.markers.top_sales)) ** 2)
         large = round_down(fits * self.markers.top_sales)
         return [
-            (_sign("o", 2 * self.markers.radius(sales), FAINT, MUTED, 0.8), f"{compact(sales)} units sold")
+            (
+                _sign("o", 2 * self.markers.radius(sales), FAINT, MUTED, 0.8),
+                f"{compact(sales)} {'unit' if sales == 1 else 'units'} sold",
+            )
             for sales in (round_down(large / 4), large)
         ]
 
