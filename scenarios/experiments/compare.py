@@ -63,7 +63,7 @@ def checked_shift(policy: Policy, world: World) -> Shift:
     changed = policy.apply(world)
     with blame(policy.source):
         check_fits(changed.industry.moves)
-    return Shift(changed, policy.start, policy.announced)
+    return Shift(changed, policy.start, bool(policy.announced))
 
 
 def arm_of(course: Course, design: Design, progress: Progress = silent) -> Arm:

@@ -8,6 +8,7 @@ from scenarios.policies.policy import Policy
 from scenarios.wording import number
 
 _SOLVER_ERROR = 1e-8  # in stores
+_ROUNDING = 1e-10  # as a share of the baseline's welfare
 
 
 def findings(policy: Policy, totals: pd.DataFrame) -> dict[str, Any]:
@@ -16,9 +17,9 @@ def findings(policy: Policy, totals: pd.DataFrame) -> dict[str, Any]:
     exact = "exact_difference" in rows and rows["exact_difference"].notna().any()
     change = rows["exact_difference" if exact else "difference"]
     kinds = {part.kind for part in policy.changes}
-    found: dict[str, Any] = {
-        "welfare_sign_rests_on_shocks": bool(change["welfare"] * change["welfare_without_shocks"] < 0)
-    }
+    lower, higher = sorted(change[["welfare", "welfare_without_shocks"]])
+    rounding = _ROUNDING * abs(rows.loc["welfare", "baseline"])
+    found: dict[str, Any] = {"welfare_sign_rests_on_shocks": bool(lower < -rounding and higher > rounding)}
     notes = []
     if found["welfare_sign_rests_on_shocks"]:
         notes.append(
@@ -36,6 +37,7 @@ def findings(policy: Policy, totals: pd.DataFrame) -> dict[str, Any]:
         )
     if "merger" in kinds:
         fixed, surplus = rows.loc["consumer_surplus", "fixed_network_difference"], change["consumer_surplus"]
+        fixed, surplus = (amount if abs(amount) > rounding else 0.0 for amount in (fixed, surplus))
         notes.append(
             f"Consumer surplus changes by {number(fixed, signed=True)} with the starting stores held fixed, "
             f"and by {number(surplus, signed=True)} with entry and exit."

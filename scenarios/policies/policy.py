@@ -27,7 +27,8 @@ class Policy:
 
     name: str
     start: int
-    announced: bool
+    announced: bool | None
+    """None if the file does not say, which only a policy that starts at once may leave open."""
     changes: tuple[schema.AnyChange, ...]
     source: str
     """How messages refer to it."""
@@ -49,7 +50,7 @@ class Policy:
         """The world under the policy. Changes of ownership come first, so that the rules cover the new stores too."""
         for position, change in sorted(enumerate(self.changes), key=lambda pair: pair[1].kind not in _STRUCTURAL):
             with blame(self.source), blame(entry("changes", position)):
-                world = _apply(change, world, self.layers)
+                world = _apply(change, world, self)
         with blame(self.source):
             _check_entrants(self.changes, world)
         return world
@@ -79,7 +80,7 @@ def policy_of(document: dict[str, Any], source: str, path: Path | None) -> Polic
         warnings.warn(message, ChainstoreWarning, stacklevel=2)
     name = file.name or (path.stem.removeprefix("policy-") if path else "policy")
     layers = Layers(path.parent if path else Path.cwd())
-    return Policy(name, file.start, bool(file.announced), tuple(changes), source, path, layers)
+    return Policy(name, file.start, file.announced, tuple(changes), source, path, layers)
 
 
 def _locate(source: str, beside: Path) -> Path:
@@ -92,10 +93,11 @@ def _locate(source: str, beside: Path) -> Path:
     raise InputError(f"{source}: there is no such policy file. {remedy}")
 
 
-def _apply(change: schema.AnyChange, world: World, layers: Layers) -> World:
+def _apply(change: schema.AnyChange, world: World, policy: Policy) -> World:
+    layers = policy.layers
     match change:
         case schema.Merger():
-            return structure.merge(change, world)
+            return structure.merge(change, world, [one for one in policy.changes if isinstance(one, schema.Entry)])
         case schema.Entry():
             return structure.enter(change, world, layers)
         case schema.Parameter():

@@ -1,5 +1,6 @@
 """Changes to who owns which stores: entry, forced closure, mergers and divestitures."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -36,7 +37,7 @@ def close(change: Change, world: World, layers: Layers) -> World:
     return replace(world, stores=world.stores[~select(change, world, layers)].reset_index(drop=True))
 
 
-def merge(change: Merger, world: World) -> World:
+def merge(change: Merger, world: World, entrants: Sequence[Entry]) -> World:
     """The owner of the first firm takes over all that the others' owners have."""
     check_names("firms", change.firms, world.firms, "firm")
     stores = world.stores.copy()
@@ -45,7 +46,7 @@ def merge(change: Merger, world: World) -> World:
     if len(set(owners)) == 1:
         raise InputError("firms: they have one owner already. Remove this merger.")
     if change.divest and change.buyer:
-        stores = _divest(change.divest, change.buyer, owners, world)
+        stores = _divest(change.divest, change.buyer, owners, world, entrants)
     merged = stores["owner"].isin(owners)
     stores.loc[merged, "owner"] = owners[0]
     stores.loc[merged, "marginal_cost"] *= 1.0 - change.marginal_cost_saving
@@ -53,13 +54,15 @@ def merge(change: Merger, world: World) -> World:
     return replace(world, stores=stores)
 
 
-def _divest(names: list[str], buyer: str, sellers: list[str], world: World) -> pd.DataFrame:
+def _divest(names: list[str], buyer: str, sellers: list[str], world: World, entrants: Sequence[Entry]) -> pd.DataFrame:
     """The stores take the buyer's name and way of pricing, and keep their own quality and costs."""
     stores = world.stores.copy()
     with blame("buyer"):
         check_choice("firm", buyer, world.firms)
         own = stores[stores["firm"] == buyer]
         chain = own[_CHAIN_COLUMNS].iloc[0].to_dict() if len(own) else {"owner": buyer}
+        if own.empty and (new := next((entrant for entrant in entrants if entrant.name == buyer), None)):
+            chain |= {"uniform": new.pricing == "uniform", **new.model_dump(include=set(_CHAIN_COLUMNS))}
         if chain["owner"] in sellers:
             raise InputError(f'"{buyer}" is part of the merger. Name a firm outside it.')
     with blame("divest"):
