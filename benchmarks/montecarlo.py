@@ -52,7 +52,9 @@ def coverage(baseline: Course, changed: Course, seeds: int = 200) -> None:
     designs = [Design(runs=400, periods=10, seed=seed, market_only=True) for seed in range(seeds)]
     arms = [arm_of(course, designs[0]) for course in (baseline, changed)]
     tables = [compare_arms(*arms, design)["totals"].set_index("measure") for design in designs]
-    covered = np.mean([table["exact_difference"].between(table["ci_low"], table["ci_high"]) for table in tables], axis=0)
+    covered = np.mean(
+        [table["exact_difference"].between(table["ci_low"], table["ci_high"]) for table in tables], axis=0
+    )
     print()
     header("the subsidy's effect on", f"share of {seeds} seeds whose interval covers the exact value")
     for measure, share in zip(tables[0].index, covered, strict=True):

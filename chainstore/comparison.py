@@ -59,9 +59,8 @@ class Comparison:
                 self._draw(out, progress)
 
     def _draw(self, out: Path, progress: Progress) -> None:
-        from visualizations.comparison import fan_charts, interval_plot, winners_map
-
         from visualizations.animation import save_side_by_side
+        from visualizations.comparison import fan_charts, interval_plot, winners_map
         from visualizations.style import save_figure
 
         effects = self._effects

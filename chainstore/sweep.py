@@ -31,7 +31,6 @@ class Sweep:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the table and its chart, as `chainstore sweep` does."""
         from visualizations.comparison import sweep_chart
-
         from visualizations.style import save_figure
 
         summary = {"command": "sweep", **self.summary, **self._study.description}

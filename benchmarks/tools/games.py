@@ -30,3 +30,52 @@ def square_city(firms: int, sites: int, cells: int = 1600) -> World:
 def world_of(document: dict[str, Any]) -> World:
     """The world of a scenario that names no files."""
     return build_world(ScenarioFile.model_validate(document), Layers(Path()))
+
+
+def random_city(
+    seed: int, slots: tuple[int, int], firms: tuple[int, int], noise: tuple[float, float], discount: tuple[float, float]
+) -> World:
+    """A game whose numbers of slots and of firms, shock scale over entry cost, and discount lie in these ranges.
+
+    The shock scale is log-uniform and the rest are uniform. A changing population takes the place of one slot.
+    """
+    rng = np.random.default_rng(seed)
+    players, changing, density, normal = int(rng.integers(firms[0], firms[1] + 1)), *(rng.random(3) < [0.3, 0.3, 0.5])
+    count = max(players, int(rng.integers(slots[0], slots[1] + 1)) - int(changing))
+    held = [len(part) for part in np.array_split(np.arange(count), players)]
+    points = rng.uniform(0.05, 0.95, (held[0] + int(rng.integers(0, 3)), 2)).tolist()
+    entry_cost, size = rng.uniform(1.0, 3.0), rng.uniform(2.0, 4.0) * count
+    population: list[dict[str, Any]] = [{"name": "low", "size": size}]
+    if changing:
+        centre = {"mean": rng.random(2).tolist(), "variance": [0.3, 0.3]}
+        population = [
+            population[0] | {"next": [0.85, 0.15]},
+            {"name": "high", "size": 1.3 * size, "normal": centre, "next": [0.1, 0.9]},
+        ]
+    return world_of(
+        {
+            "market": {"bounds": [0, 0, 1, 1], "grid": [8, 8]},
+            "consumers": {"travel_cost": rng.uniform(0.5, 2.0), "taste_dispersion": rng.uniform(0.2, 0.35)},
+            "population": population,
+            "sites": [{"name": f"s{number}", "x": x, "y": y} for number, (x, y) in enumerate(points)],
+            "firms": [
+                {
+                    "name": f"F{number}",
+                    "sites": [f"s{site}" for site in rng.choice(len(points), own, replace=False)],
+                    "quality": rng.uniform(1.0, 1.4),
+                    "marginal_cost": 1.0,
+                    "fixed_cost": rng.uniform(0.15, 0.4),
+                    "entry_cost": entry_cost,
+                    "exit_value": entry_cost * rng.uniform(0.0, 0.4),
+                    "spread_fixed_cost": rng.uniform(0.1, 0.5) * density,
+                    "spread_marginal_cost": rng.uniform(0.0, 0.1) * density,
+                }
+                for number, own in enumerate(held)
+            ],
+            "game": {
+                "discount": rng.uniform(*discount),
+                "shocks": "normal" if normal else "logit",
+                "shock_scale": entry_cost * np.exp(rng.uniform(*np.log(noise))),
+            },
+        }
+    )

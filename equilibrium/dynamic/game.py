@@ -39,6 +39,8 @@ class DynamicGame:
     discount: float
     shocks: Literal["logit", "normal"]
     shock_scale: float
+    same_period: bool = False
+    """Whether moves take effect before this period's profit is earned."""
 
     @property
     def slots(self) -> int:

@@ -4,28 +4,56 @@
     C_i(n, d) = discount * Σ_e transition(d, e) V_i(n, e)
     V_i(n, d) = E max_a [v_i(a; n, d) + shock_a]
 
+Where moves take effect in the same period, profit is earned on the new network, and so stands inside C.
 Values are (demand states, players, networks); probabilities and action values are (demand states, networks, actions).
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from equilibrium.compiled import in_chunks, inlined, kernel
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.dynamic.shocks import Shocks, ShockScratch, choose, make_shock_scratch, make_shocks
-from equilibrium.exact.moves import Rules, approval_chance, grant, joint_chances, make_rules, move_payoff
+from equilibrium.elementary import exp, larger, log
+from equilibrium.exact.blocks import (
+    Block,
+    chance_granted,
+    expect,
+    gather,
+    joint_chances,
+    make_block,
+    read,
+    scatter,
+    write,
+)
+from equilibrium.exact.moves import Rules, approval_chance, make_rules, move_payoff
+from equilibrium.lanes import BLOCK, Lanes, aligned, load, repeat, store
 from equilibrium.types import Floats
 
-_LOOKUPS_PER_CHUNK = 1 << 21  # a few milliseconds, which dwarfs the cost of handing a chunk to a thread
+Result = TypeVar("Result")
+
+_LOOKUPS_PER_CHUNK = 1 << 23  # a few milliseconds, which dwarfs the cost of handing a chunk to a thread
+
+
+class Sweep(NamedTuple):
+    """The largest of three things in a sweep."""
+
+    gap: float
+    """Between a probability and its response."""
+    change: float
+    """Of a value."""
+    value: float
 
 
 class _Scratch(NamedTuple):
-    chances: Floats  # (combinations of rivals' actions,)
-    values: Floats  # (actions,)
-    approval: Floats
-    response: Floats
+    block: Block
+    values: Floats  # (actions, BLOCK)
+    response: Floats  # (actions, BLOCK)
+    best: Floats  # (players, BLOCK)
+    one_state: Floats  # (3, actions): values, chances of approval and probabilities
     shocks: ShockScratch
 
 
@@ -33,43 +61,46 @@ class Bellman:
     """Applies the operator for one game and its `profit` table (demand states, players, networks)."""
 
     def __init__(self, game: DynamicGame, profit: Floats) -> None:
-        self.game = game
-        self.profit = profit
+        self.game, self.profit = game, np.ascontiguousarray(profit, dtype=float)
         self.rules = make_rules(game)
         self.shocks = make_shocks(game.shocks, game.shock_scale)
         self._networks = 1 << game.slots
-        self._joints = int(np.diff(self.rules.first_joint).max())
-        lookups = (self._joints + 200) * max(1, game.players)
-        self._chunk = 1 << max(4, (_LOOKUPS_PER_CHUNK // lookups).bit_length() - 1)
+        self._transition = game.discount * game.transition
+        self._continuation = aligned(self.profit)
+        work = np.diff(self.rules.first_joint).max() * game.players + len(self.rules.bit) * (
+            400 if self.shocks.normal else 20
+        )
+        self._chunk = 1 << max(4, int(_LOOKUPS_PER_CHUNK // (1 + len(game.transition) * work)).bit_length() - 1)
 
-    def continuation(self, values: Floats) -> Floats:
-        """C, from V."""
-        transition = self.game.discount * self.game.transition
-        return values * transition[0, 0] if len(values) == 1 else np.einsum("de,eik->dik", transition, values)
+    def sweep(self, values: Floats, probabilities: Floats, step: float) -> Sweep:
+        """Update both in place: `probabilities` by the share `step` of the way to the players' responses.
 
-    def sweep(self, values: Floats, probabilities: Floats, step: float) -> tuple[Floats, float]:
-        """Move `probabilities` in place, by the share `step` of the way to the players' responses.
-
-        Returns the new values, and the largest gap that stood between a probability and its response.
+        The values are left relative to the empty network's.
         """
-        continuation, updated = self.continuation(values), np.empty_like(values)
+        self._look_ahead(values)
+        level, extremes = np.zeros(values.shape[:2]), np.zeros((3, BLOCK))
+        common = self.rules, self.shocks, self.profit, self._continuation
+        first_block = np.zeros((*level.shape, min(BLOCK, self._networks)))
+        _sweep(*common, self._scratch(), probabilities, first_block, level, 0.0, 0, 1, extremes)
+        level = first_block[:, :, 0].copy()
 
-        def work(start: int, stop: int) -> float:
-            scratch = self._scratch()
-            return _sweep(
-                self.rules, self.shocks, scratch, self.profit, continuation, probabilities, updated, step, start, stop
-            )
+        def work(start: int, stop: int) -> Floats:
+            extremes = np.zeros((3, BLOCK))
+            _sweep(*common, self._scratch(), probabilities, values, level, step, start, stop, extremes)
+            return extremes
 
-        return updated, float(np.max(list(in_chunks(work, self._networks, self._chunk))))
+        return Sweep(*np.max(self._in_chunks(work), axis=(0, 2)).tolist())
 
-    def action_values(self, values: Floats, probabilities: Floats) -> Floats:
-        """v, given V and the rivals' probabilities; −inf for forbidden actions."""
-        continuation, result = self.continuation(values), np.empty_like(probabilities)
+    def action_values(self, values: Floats, probabilities: Floats, *, future_only: bool = False) -> Floats:
+        """v, given V and the rivals' probabilities; −inf if forbidden. `future_only` keeps the part linear in V."""
+        self._look_ahead(values, future_only)
+        result = np.empty_like(probabilities)
 
         def work(start: int, stop: int) -> None:
-            _fill_values(self.rules, self._scratch(), self.profit, continuation, probabilities, result, start, stop)
+            arrays = self.profit, self._continuation, probabilities, result
+            _fill_values(self.rules, self._scratch(), *arrays, future_only, start, stop)
 
-        list(in_chunks(work, self._networks, self._chunk))
+        self._in_chunks(work)
         return result
 
     def respond(self, action_values: Floats, probabilities: Floats) -> Floats:
@@ -79,82 +110,165 @@ class Bellman:
         def work(start: int, stop: int) -> None:
             _fill_choices(self.rules, self.shocks, self._scratch(), action_values, probabilities, values, start, stop)
 
-        list(in_chunks(work, self._networks, self._chunk))
+        self._in_chunks(work)
         return values
+
+    def _look_ahead(self, values: Floats, future_only: bool = False) -> None:
+        """Compute C from V."""
+        earned = self.game.same_period and not future_only
+
+        def work(start: int, stop: int) -> None:
+            _continue(self._transition, values, self.profit, earned, self._continuation, start, stop)
+
+        list(in_chunks(work, self._networks, 1 << 17))
+
+    def _in_chunks(self, work: Callable[[int, int], Result]) -> list[Result]:
+        return list(in_chunks(work, self._networks, self._chunk))
 
     def _scratch(self) -> _Scratch:
         actions = len(self.rules.bit)
-        values, approval, response = np.ones((3, actions))
-        return _Scratch(np.zeros(self._joints), values, approval, response, make_shock_scratch(actions))
+        values, response, best = aligned(np.zeros((3, actions, BLOCK)))
+        return _Scratch(
+            make_block(self.rules), values, response, best, np.ones((3, actions)), make_shock_scratch(actions)
+        )
 
 
 @kernel
-def _value_actions(
-    rules: Rules, chances: Floats, profit: Floats, future: Floats, current: Floats, network: int, values: Floats
+def _continue(
+    transition: Floats, values: Floats, profit: Floats, earned: bool, result: Floats, start: int, stop: int
 ) -> None:
-    """Fill `values` (actions,) in one state. `profit` and `future` are (players, networks), `current` (actions,)."""
-    for player in range(len(profit)):
-        rival_bits = rules.joint_bits[joint_chances(rules, current, player, chances)]
-        own_future = future[player]
-        for action in range(rules.first_action[player], rules.first_action[player + 1]):
-            payoff, bit = move_payoff(rules, action, network), rules.bit[action]
-            expected = 0.0
-            if payoff == -math.inf:
-                pass
-            elif len(rules.slot_too_close):
-                for joint in range(len(rival_bits)):
-                    moves = grant(rules, network, bit | rival_bits[joint])
-                    refund = payoff if bit & ~moves else 0.0
-                    expected += chances[joint] * (own_future[network ^ moves] - refund)
-            else:
-                moved = network ^ bit
-                for joint in range(len(rival_bits)):
-                    expected += chances[joint] * own_future[np.uint64(moved ^ rival_bits[joint])]
-            values[action] = profit[player, network] + payoff + expected
-
-
-@kernel
-def _choose_actions(
-    rules: Rules, shocks: Shocks, work: _Scratch, values: Floats, network: int, response: Floats, best: Floats
-) -> None:
-    """Fill `response` (actions,) and the state's column of `best` (players, networks) from the actions' values."""
-    for action in range(len(values)):
-        work.approval[action] = approval_chance(rules, action, network)
-    for player in range(len(best)):
-        own = slice(rules.first_action[player], rules.first_action[player + 1])
-        best[player, network] = choose(shocks, work.shocks, values[own], work.approval[own], response[own])
+    for state in range(len(values)):
+        for player in range(values.shape[1]):
+            total, now = result[state, player, start:stop], profit[state, player, start:stop]
+            for network in range(len(total)):
+                total[network] = now[network] if earned else 0.0
+            for following in range(len(values)):
+                chance, later = transition[state, following], values[following, player, start:stop]
+                for network in range(len(total)):
+                    total[network] += chance * later[network]
 
 
 @inlined
-def _move_towards(current: Floats, response: Floats, step: float) -> float:
-    gap = 0.0
-    for action in range(len(current)):
-        gap = max(gap, abs(response[action] - current[action]))
-        current[action] = (1.0 - step) * current[action] + step * response[action]
-    return gap
+def _payoffs(rules: Rules, block: Block, joints: slice, action: int, first: int) -> Lanes:
+    """What an action pays at once."""
+    if not rules.restricted[action]:
+        return load(rules.lane_payoff, (2 * action + (first & rules.bit[action] > 0)) * BLOCK)
+    for lane in range(BLOCK):
+        payoff = move_payoff(rules, action, first + lane)
+        if len(rules.slot_too_close) and payoff > -math.inf:
+            payoff *= chance_granted(rules, block, joints, rules.bit[action], first, lane)
+        block.spare[lane] = payoff
+    return load(block.spare, 0)
+
+
+@inlined
+def _value_actions(rules: Rules, work: _Scratch, profit: Floats, future: Floats, first: int, future_only: bool) -> None:
+    """Fill `work.values` from the block's probabilities. `profit` and `future` are (players, networks)."""
+    block = work.block
+    for player in range(len(future)):
+        joints = joint_chances(rules, block, player, repeat(1.0))
+        now = repeat(0.0) if rules.same_period else read(block, profit[player], first)
+        for action in range(rules.first_action[player], rules.first_action[player + 1]):
+            value = expect(rules, block, joints, rules.bit[action], future[player], first)
+            if not future_only:
+                value += now + _payoffs(rules, block, joints, action, first)
+            store(work.values, action * BLOCK, value)
+
+
+@inlined
+def _choose_by_logit(scale: float, work: _Scratch, first_action: int, stop: int) -> Lanes:
+    """`choose` for logit shocks in all lanes at once."""
+    best, total = load(work.values, first_action * BLOCK), repeat(0.0)
+    for action in range(first_action + 1, stop):
+        best = larger(best, load(work.values, action * BLOCK))
+    for action in range(first_action, stop):
+        weight = exp((load(work.values, action * BLOCK) - best) * (1.0 / scale))
+        store(work.response, action * BLOCK, weight)
+        total += weight
+    inverse = 1.0 / total
+    for action in range(first_action, stop):
+        store(work.response, action * BLOCK, load(work.response, action * BLOCK) * inverse)
+    return best + scale * log(total)
+
+
+@kernel
+def _choose_by_lane(rules: Rules, shocks: Shocks, work: _Scratch, player: int, first: int) -> None:
+    stay, stop = rules.first_action[player], rules.first_action[player + 1]
+    values, approval, response = (
+        work.one_state[0, stay:stop],
+        work.one_state[1, stay:stop],
+        work.one_state[2, stay:stop],
+    )
+    for lane in range(BLOCK):
+        for option in range(stop - stay):
+            values[option] = work.values[stay + option, lane]
+            approval[option] = approval_chance(rules, stay + option, first + lane)
+        work.best[player, lane] = choose(shocks, work.shocks, values, approval, response)
+        for option in range(stop - stay):
+            work.response[stay + option, lane] = response[option]
+
+
+@inlined
+def _choose_actions(rules: Rules, shocks: Shocks, work: _Scratch, first: int) -> None:
+    """Fill `work.response` and `work.best` from `work.values`."""
+    for player in range(len(rules.first_action) - 1):
+        if shocks.normal or rules.needs_approval[player]:
+            _choose_by_lane(rules, shocks, work, player, first)
+        else:
+            best = _choose_by_logit(shocks.scale, work, rules.first_action[player], rules.first_action[player + 1])
+            store(work.best, player * BLOCK, best)
+
+
+@inlined
+def _note_largest(extremes: Floats, row: int, lanes: Lanes) -> None:
+    """A NaN is kept once it appears."""
+    known = load(extremes, row * BLOCK)
+    store(extremes, row * BLOCK, larger(known, larger(0.0 - lanes, lanes)) + 0.0 * known)
 
 
 @kernel
 def _sweep(
     rules: Rules,
     shocks: Shocks,
-    work: _Scratch,
     profit: Floats,
     continuation: Floats,
+    work: _Scratch,
     probabilities: Floats,
-    updated: Floats,
+    values: Floats,
+    level: Floats,
     step: float,
     start: int,
     stop: int,
-) -> float:
-    gap = 0.0
-    for state in range(len(profit)):
-        for network in range(start, stop):
-            current = probabilities[state, network]
-            _value_actions(rules, work.chances, profit[state], continuation[state], current, network, work.values)
-            _choose_actions(rules, shocks, work, work.values, network, work.response, updated[state])
-            gap = max(gap, _move_towards(current, work.response, step))
-    return gap
+    extremes: Floats,
+) -> None:
+    block = work.block
+    for state in range(len(values)):
+        for first in range(start, stop, BLOCK):
+            gather(probabilities[state], first, block.probabilities)
+            _value_actions(rules, work, profit[state], continuation[state], first, False)
+            _choose_actions(rules, shocks, work, first)
+            for action in range(len(rules.bit)):
+                current, response = load(block.probabilities, action * BLOCK), load(work.response, action * BLOCK)
+                _note_largest(extremes, 0, _live(block, response - current, values.shape[2]))
+                store(block.probabilities, action * BLOCK, (1.0 - step) * current + step * response)
+            if step:
+                scatter(block.probabilities, probabilities[state], first)
+            for player in range(values.shape[1]):
+                value = _live(block, load(work.best, player * BLOCK) - level[state, player], values.shape[2])
+                _note_largest(extremes, 1, value - read(block, values[state, player], first))
+                _note_largest(extremes, 2, value)
+                write(block, values[state, player], first, value)
+
+
+@inlined
+def _live(block: Block, lanes: Lanes, networks: int) -> Lanes:
+    """With 0 in the lanes that a tiny game lacks."""
+    if networks >= BLOCK:
+        return lanes
+    store(block.spare, 0, lanes)
+    for lane in range(networks, BLOCK):
+        block.spare[lane] = 0.0
+    return load(block.spare, 0)
 
 
 @kernel
@@ -165,13 +279,15 @@ def _fill_values(
     continuation: Floats,
     probabilities: Floats,
     result: Floats,
+    future_only: bool,
     start: int,
     stop: int,
 ) -> None:
     for state in range(len(profit)):
-        for network in range(start, stop):
-            current, values = probabilities[state, network], result[state, network]
-            _value_actions(rules, work.chances, profit[state], continuation[state], current, network, values)
+        for first in range(start, stop, BLOCK):
+            gather(probabilities[state], first, work.block.probabilities)
+            _value_actions(rules, work, profit[state], continuation[state], first, future_only)
+            scatter(work.values, result[state], first)
 
 
 @kernel
@@ -186,6 +302,9 @@ def _fill_choices(
     stop: int,
 ) -> None:
     for state in range(len(values)):
-        for network in range(start, stop):
-            response = probabilities[state, network]
-            _choose_actions(rules, shocks, work, action_values[state, network], network, response, values[state])
+        for first in range(start, stop, BLOCK):
+            gather(action_values[state], first, work.values)
+            _choose_actions(rules, shocks, work, first)
+            scatter(work.response, probabilities[state], first)
+            for player in range(values.shape[1]):
+                write(work.block, values[state, player], first, load(work.best, player * BLOCK))

@@ -41,7 +41,7 @@ def _settle(bellman: Bellman, values: Floats, probabilities: Floats) -> None:
     for step in (1.0, 0.5, 0.2, 0.05, 0.01):
         milestone, waited = np.inf, 0
         while waited < _PATIENCE / step:
-            _, gap = bellman.sweep(values, probabilities, step)
+            gap = bellman.sweep(values.copy(), probabilities, step).gap
             if gap <= TOLERANCE + rounding:
                 return
             milestone, waited = (gap, 0) if gap < 0.8 * milestone else (milestone, waited + 1)

@@ -1,15 +1,19 @@
 """Best-response iteration, from firms that expect nobody to move."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from equilibrium.acceleration import Anderson
 from equilibrium.exact.bellman import Bellman
-from equilibrium.types import Floats, Progress
+from equilibrium.types import Floats
 
 TOLERANCE = 1e-11
 """Iteration ends when neither a probability nor a value, in units of the shock scale, moves by more."""
+ANDERSON_DEPTH = 5
+_NEAR = 0.02
 _PATIENCE = 40
 
 
@@ -38,38 +42,46 @@ def advance(bellman: Bellman, guess: Guess, step: float) -> tuple[float, float]:
 
     A change that rounding alone could cause counts as none.
     """
-    values, gap = bellman.sweep(guess.values, guess.probabilities, step)
-    values -= values[:, :, :1].copy()
-    change = guess.values
-    change -= values
-    guess.values = values
+    gap, change, largest = bellman.sweep(guess.values, guess.probabilities, step)
     guess.sweeps += 1
-    rounding = 1e-15 * _largest(values) / bellman.shocks.scale
-    return max(gap - rounding, 0.0), max(_largest(change) / bellman.shocks.scale - rounding, 0.0)
+    rounding = 1e-15 * largest / bellman.shocks.scale
+    return max(gap - rounding, 0.0), max(change / bellman.shocks.scale - rounding, 0.0)
 
 
-def iterate(bellman: Bellman, guess: Guess, step: float, progress: Progress) -> bool:
-    """Sweep until the guess settles (True) or stops getting better (False)."""
-    patience = _PATIENCE / step
-    first = best = milestone = math.inf
+def iterate(bellman: Bellman, guess: Guess, step: float, on_sweep: Callable[[float], None]) -> bool:
+    """Sweep until the guess settles (True) or stops getting better (False). `on_sweep` gets the share that is done.
+
+    Acceleration waits until the sweeps have all but chosen an equilibrium, so that it does not pick another.
+    """
+    patience, anderson = _PATIENCE / step, None
+    best = milestone = math.inf
     reached_at = guess.sweeps
     while guess.sweeps - reached_at < patience:
+        earlier = guess.values.copy() if anderson else guess.values
         error = sum(advance(bellman, guess, step))
         if error <= TOLERANCE:
             return True
         if not math.isfinite(error):
             return False
-        first, best = (error, error) if first == math.inf else (first, min(best, error))
-        if error < 0.8 * milestone:
+        if anderson:
+            anderson.improve(earlier, guess.values)
+        elif error < _NEAR:
+            anderson = Anderson(guess.values.size, ANDERSON_DEPTH)
+        best = min(best, error)
+        if error < 0.5 * milestone:
             milestone, reached_at = error, guess.sweeps
-        progress("Solving the game", math.log(first / best) / math.log(first / TOLERANCE))
+        on_sweep(max(0.0, math.log(best) / math.log(TOLERANCE)))
     return False
 
 
-def with_levels(bellman: Bellman, guess: Guess) -> Floats:
-    """The values themselves: if a sweep adds g to the relative values, their level is (I − discount * T)^−1 g."""
-    swept, _ = bellman.sweep(guess.values, guess.probabilities, 0.0)
-    return guess.values + (_present_value(bellman) @ (swept - guess.values).mean(axis=2))[:, :, None]
+def action_values_of(bellman: Bellman, guess: Guess) -> Floats:
+    """v, from relative values: if a sweep adds g to those, their level is (I − discount * T)^−1 g."""
+    action_values = bellman.action_values(guess.values, guess.probabilities)
+    game = bellman.game
+    gain = (bellman.respond(action_values, guess.probabilities) - guess.values).mean(axis=2)
+    later = game.discount * game.transition @ _present_value(bellman) @ gain
+    action_values += np.repeat(later, np.diff(game.first_action), axis=1)[:, None]
+    return action_values
 
 
 def best_response_gap(bellman: Bellman, values: Floats, probabilities: Floats) -> float:
@@ -84,13 +96,9 @@ def best_response_gap(bellman: Bellman, values: Floats, probabilities: Floats) -
         _, change = advance(bellman, guess, 0.0)
         if change / (1.0 - discount) <= 1e-10:
             break
-    return bellman.sweep(guess.values, probabilities, 0.0)[1]
+    return bellman.sweep(guess.values, probabilities, 0.0).gap
 
 
 def _present_value(bellman: Bellman) -> Floats:
     game = bellman.game
     return np.linalg.inv(np.eye(len(game.transition)) - game.discount * game.transition).astype(float)
-
-
-def _largest(array: Floats) -> float:
-    return float(np.maximum(array.max(initial=0.0), -array.min(initial=0.0)))

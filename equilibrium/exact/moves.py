@@ -7,7 +7,8 @@ import numpy as np
 
 from equilibrium.compiled import inlined, kernel
 from equilibrium.dynamic.game import STAY, DynamicGame, pack
-from equilibrium.types import Floats, Ints
+from equilibrium.lanes import BLOCK
+from equilibrium.types import Bools, Floats, Ints
 
 
 class Rules(NamedTuple):
@@ -15,13 +16,19 @@ class Rules(NamedTuple):
 
     first_action: Ints  # (players + 1,)
     bit: Ints  # (actions,): 0 for staying
-    opening_payoff: Floats  # (actions,)
+    opening_payoff: Floats  # (actions,): −inf where banned
     closing_payoff: Floats
     approval: Floats
     too_close: Ints  # (actions,): the slots that block this opening
     slot_too_close: Ints  # (slots,): the same by slot; empty if rivals' openings never clash
     capped: Ints  # (caps,)
     cap: Ints
+    restricted: Bools  # (actions,): whether other stores can forbid it
+    lane_payoff: (
+        Floats  # (actions, 2, BLOCK): if not, its payoffs in a block whose first network lacks its bit or has it
+    )
+    needs_approval: Bools  # (players,)
+    same_period: bool
     first_joint: Ints  # (players + 2,): where each list starts in `joint_bits`
     joint_bits: Ints  # for each player, every combination of its rivals' actions; then of everyone's
 
@@ -43,16 +50,23 @@ def make_rules(game: DynamicGame) -> Rules:
     def by_action(by_slot: np.ndarray, staying: float) -> np.ndarray:
         return np.append(by_slot, staying)[slot]  # STAY is −1, the appended entry
 
+    closing = by_action(game.closing_payoff, 0.0)
+    allowed = by_action(np.where(game.approval > 0, game.opening_payoff, -np.inf), 0.0)
+    has_store = (np.array([[0], [-1]]) | np.arange(BLOCK)) & bit[:, None, None] > 0
     return Rules(
         first_action=game.first_action,
         bit=bit,
-        opening_payoff=by_action(game.opening_payoff, 0.0),
-        closing_payoff=by_action(game.closing_payoff, 0.0),
+        opening_payoff=allowed,
+        closing_payoff=closing,
         approval=by_action(game.approval, 1.0),
         too_close=by_action(too_close, 0),
         slot_too_close=too_close if rivals_clash else too_close[:0],
         capped=np.array([pack(row) for row in game.capped], dtype=np.int64),
         cap=np.array(game.cap, dtype=np.int64),
+        restricted=by_action(game.too_close.sum(axis=1) + game.capped.sum(axis=0) > 0, False),
+        lane_payoff=np.where(has_store, closing[:, None, None], allowed[:, None, None]),
+        needs_approval=np.bincount(game.slot_player, (game.approval > 0) & (game.approval < 1), game.players) > 0,
+        same_period=game.same_period,
         first_joint=np.cumsum([0, *map(len, joints)]),
         joint_bits=np.concatenate(joints),
     )
@@ -72,7 +86,7 @@ def move_payoff(rules: Rules, action: int, network: int) -> float:
     """What an action pays at once; −inf if it is forbidden."""
     if network & rules.bit[action]:
         return rules.closing_payoff[action]
-    if rules.approval[action] == 0.0 or network & rules.too_close[action]:
+    if network & rules.too_close[action]:
         return -math.inf
     for cap in range(len(rules.cap)):
         if rules.capped[cap] & rules.bit[action] and _count_bits(network & rules.capped[cap]) >= rules.cap[cap]:
@@ -94,23 +108,3 @@ def grant(rules: Rules, network: int, moves: int) -> int:
         if openings >> slot & 1 and openings & rules.slot_too_close[slot] & ((1 << slot) - 1):
             openings ^= 1 << slot
     return openings | (moves & network)
-
-
-@inlined
-def joint_chances(rules: Rules, probabilities: Floats, left_out: int, chances: Floats) -> slice:
-    """Fill `chances` for each combination of the actions of all players but `left_out`; locate their `joint_bits`."""
-    chances[0] = 1.0
-    count = 1
-    for player in range(len(rules.first_action) - 1):
-        if player != left_out:
-            own = probabilities[rules.first_action[player] : rules.first_action[player + 1]]
-            if count == 1:
-                for action in range(len(own)):
-                    chances[action] = own[action]
-            else:
-                for action in range(len(own) - 1, -1, -1):  # backwards, since action 0 overwrites its input
-                    block = chances[action * count : (action + 1) * count]
-                    for joint in range(count):
-                        block[joint] = own[action] * chances[joint]
-            count *= len(own)
-    return slice(rules.first_joint[left_out], rules.first_joint[left_out + 1])

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from equilibrium.exact.distribution import Chain
+from equilibrium.exact.chain import Chain
 from equilibrium.exact.size import check_fits
 from equilibrium.exact.solver import Equilibrium, solve_game
+from equilibrium.exact.stationary import long_run
 from equilibrium.exact.table import PriceTable, owner_profit, price_every_state, profit_table
 from equilibrium.industry import Industry
 from equilibrium.types import Floats, Progress, silent
@@ -67,6 +68,6 @@ def solve_exactly(industry: Industry, progress: Progress = silent, table: PriceT
     check_fits(industry.moves)
     table = table or price_every_state(industry, progress)
     equilibrium = solve_game(industry.moves, profit_table(industry, table), progress)
-    long_run = Chain(industry.moves, equilibrium.strategy.probabilities).long_run(industry.start, progress)
+    distribution = long_run(Chain(industry.moves, equilibrium.strategy.probabilities), industry.start, progress)
     progress("Finding the long run", 1.0)
-    return ExactSolution(industry, table, equilibrium, long_run)
+    return ExactSolution(industry, table, equilibrium, distribution)

@@ -9,7 +9,7 @@ from equilibrium.dynamic.game import DynamicGame, pack_all
 from equilibrium.dynamic.strategy import Choices, States
 from equilibrium.errors import SolverError
 from equilibrium.exact.bellman import Bellman
-from equilibrium.exact.iteration import best_response_gap, iterate, nobody_moves, with_levels
+from equilibrium.exact.iteration import action_values_of, best_response_gap, iterate, nobody_moves
 from equilibrium.types import Floats, Network, Progress, silent
 
 MAX_RESIDUAL = 1e-8
@@ -75,7 +75,7 @@ def solve_game(game: DynamicGame, profit: Floats, progress: Progress = silent) -
     bellman = Bellman(game, profit)
     guess = nobody_moves(bellman)
     for step in (1.0, 0.5, 0.2):
-        if iterate(bellman, guess, step, progress):
+        if iterate(bellman, guess, step, lambda done: progress("Solving the game", done)):
             method = "best responses" if step == 1.0 else "damped best responses"
             break
     else:
@@ -83,7 +83,7 @@ def solve_game(game: DynamicGame, profit: Floats, progress: Progress = silent) -
             f"The firms' best responses still cycle after {guess.sweeps:,} sweeps, so no equilibrium was found. "
             f"Try a game.shock_scale above {game.shock_scale:g}: small shocks make choices jump."
         )
-    strategy = ExactStrategy(game, bellman.action_values(with_levels(bellman, guess), guess.probabilities))
+    strategy = ExactStrategy(game, action_values_of(bellman, guess))
     sweeps = guess.sweeps
     del guess  # its probabilities are as large as the strategy's
     residual = best_response_gap(bellman, strategy.values, strategy.probabilities)

@@ -1,5 +1,6 @@
 """Pricing a network: the one way from open stores and a demand state to the Bertrand outcome."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ from equilibrium.errors import SolverError
 from equilibrium.prices import markups
 from equilibrium.prices.demand import Demand
 from equilibrium.prices.game import PriceGame
+from equilibrium.prices.sketch import sketch_of
+from equilibrium.prices.tiles import make_tables
 from equilibrium.types import Bools, Floats, Ints
 
 
@@ -29,8 +32,6 @@ class Outcomes:
     """(networks,), net of travel cost."""
     travel_cost: Floats
     """(networks,)"""
-    cell_surplus: Floats
-    """(networks, cells), per consumer; without columns unless asked for."""
 
 
 class Bertrand:
@@ -38,9 +39,15 @@ class Bertrand:
 
     def __init__(self, game: PriceGame) -> None:
         self.game = game
-        self.tables = markups.make_tables(game)
+        self.tables = make_tables(game)
+        sketch = sketch_of(game)
+        self._sketch = self.tables if sketch is None else make_tables(sketch)
+        self._threads = threading.local()
 
-    def solve(self, is_open: Bools, demand_state: int, *, by_cell: bool = False) -> Outcomes:
+    def __reduce__(self) -> tuple[type, tuple[PriceGame]]:
+        return Bertrand, (self.game,)
+
+    def solve(self, is_open: Bools, demand_state: int) -> Outcomes:
         """Price each row of `is_open` (networks, stores). A row's result does not depend on the other rows."""
         game = self.game
         is_open = np.ascontiguousarray(is_open)
@@ -50,12 +57,14 @@ class Bertrand:
         cost = marginal_cost + game.unit_tax
         price, demand = np.zeros((2, *is_open.shape))
         welfare = np.zeros((len(is_open), 2))
-        cell_surplus = np.zeros((len(is_open), len(game.outside_utility) if by_cell else 0))
+        welfare[:, 0] = game.population_share[demand_state] @ game.outside_utility
         iterations = np.zeros(len(is_open), np.int64)
-        share = game.population_share[game.priced_like[demand_state]]
+        if not hasattr(self._threads, "scratch"):
+            self._threads.scratch = markups.make_scratch(self.tables), markups.make_scratch(self._sketch)
+        work, rough = self._threads.scratch
         markups.solve_networks(
-            self.tables, markups.make_scratch(self.tables), share, is_open, cost,
-            price, demand, welfare, cell_surplus, iterations,
+            self.tables, work, self._sketch, rough, game.priced_like[demand_state],
+            is_open, cost, price, demand, welfare, iterations,
         )  # fmt: skip
         if (iterations == markups.FAILED).any():
             raise SolverError("Prices did not converge. Try a larger consumers.taste_dispersion, or a finer grid.")
@@ -70,7 +79,6 @@ class Bertrand:
             sales_tax=(game.unit_tax + (1.0 - game.kept_share) * price) * demand,
             consumer_surplus=size * welfare[:, 0],
             travel_cost=size * welfare[:, 1],
-            cell_surplus=cell_surplus,
         )
 
     def demand(self, outcomes: Outcomes, demand_state: int, row: int = 0) -> Demand:

@@ -7,6 +7,9 @@ that tax leaves, the first-order condition for a group g of stores with one pric
 
 where r_j is what the owner recaptures from a customer of j. Iterating on it needs no matrix. And since
 s_j(z) = pull_j * access[site_j, z] / total(z), an iteration takes one `exp` per store.
+
+With many cells, most iterations are made on a sketch of the market that has a few dozen. Each iteration on all the
+cells corrects the sketch's targets by their error, so the answer is that of the whole market.
 """
 
 import math
@@ -16,7 +19,8 @@ import numpy as np
 
 from equilibrium.compiled import inlined, kernel
 from equilibrium.elementary import log
-from equilibrium.prices.game import PriceGame
+from equilibrium.lanes import BLOCK, TILE, add_products, add_up, aligned, load, load_tile, repeat, repeat_tile, store
+from equilibrium.prices.tiles import Listing, Tables, list_stores, make_listing
 from equilibrium.types import Bools, Floats, Ints
 
 TOLERANCE = 1e-10
@@ -25,172 +29,76 @@ ROUNDING = 4e-15
 """The relative size of a step that rounding alone can cause."""
 FAILED = -1
 _MAX_ITERATIONS = 400
-_LARGEST_EXPONENT = 570.0  # leaves room for sums over cells below the largest float, e^709
-
-
-class Tables(NamedTuple):
-    """What every network shares. The exponentials are rescaled by cell and by site, so that they stay in range."""
-
-    access: Floats  # (sites, cells): exp(−travel cost / mu), rescaled
-    travel_cost: Floats
-    outside_pull: Floats  # (cells,)
-    outside_utility: Floats
-    surplus_offset: Floats  # (cells,): surplus = mu * log(total) + this
-    mu: float
-    by_owner: Ints  # (stores,): the stores, sorted by owner
-    site: Ints
-    owner: Ints
-    group: Ints
-    appeal: Floats  # (stores,): pull = exp((appeal − price) / mu)
-    kept: Floats
-    cap: Floats
+_MAX_ON_SKETCH = 20
+_SKETCH_TOLERANCE = 3e-3
 
 
 class Scratch(NamedTuple):
-    """One thread's working memory. Arrays by store list the open stores only, sorted by owner."""
+    """One thread's working memory. Arrays by store follow the listing."""
 
-    store: Ints
-    site: Ints
-    first_store: Ints  # (owners + 1,): where each owner's stores start
+    listing: Listing
     price: Floats
     target: Floats
+    correction: Floats  # the target on all the cells, less that on the sketch
     cost: Floats
     pull: Floats
     earning: Floats  # pull * margin
     reach: Floats  # demand / pull
     recapture: Floats  # r_j * reach
     by_group: Floats  # (4, stores)
-    total: Floats  # (cells,): the logit denominator
-    inverse: Floats
-    weight: Floats  # (cells,): population / total
-    earnings: Floats  # (owners, cells): Σ earning * access
-
-
-def make_tables(game: PriceGame) -> Tables:
-    """Take the exponentials that depend on the site and the cell alone."""
-    mu = float(game.taste_dispersion)
-    nearest = game.travel_cost.min(axis=0)
-    detour = game.travel_cost - nearest
-    remoteness = detour.min(axis=1)
-    appeal = game.quality - remoteness[game.site]
-    best = np.max(appeal - game.marginal_cost) if len(appeal) else 0.0
-    outside = (game.outside_utility + nearest - best) / mu
-    clipped = np.minimum(outside, _LARGEST_EXPONENT)
-    return Tables(
-        access=np.ascontiguousarray(np.exp((remoteness[:, None] - detour) / mu)),
-        travel_cost=np.ascontiguousarray(game.travel_cost),
-        outside_pull=np.exp(clipped),
-        outside_utility=np.array(game.outside_utility),
-        surplus_offset=best - nearest + mu * (outside - clipped),
-        mu=mu,
-        by_owner=np.argsort(game.owner, kind="stable"),
-        site=np.array(game.site),
-        owner=np.array(game.owner),
-        group=np.array(game.price_group),
-        appeal=appeal - best,
-        kept=game.kept_share,
-        cap=np.array(game.price_cap),
-    )
+    sums: Floats  # (stores, 2, BLOCK): `reach` and `recapture`, before their lanes are added up
+    earnings: Floats  # (owners, TILE): Σ earning * access
+    total: Floats  # (tiles, TILE): the logit denominator
 
 
 def make_scratch(tables: Tables) -> Scratch:
     """Allocate working memory for `solve_networks`."""
-    stores, cells, owners = len(tables.site), len(tables.outside_pull), int(tables.owner.max(initial=0)) + 1
-    store, site = np.zeros((2, stores), np.int64)
-    price, target, cost, pull, earning, reach, recapture = np.zeros((7, stores))
-    total, inverse, weight = np.empty((3, cells))
+    stores, owners = len(tables.site), int(tables.owner.max(initial=0)) + 1
+    price, target, correction, cost, pull, earning, reach, recapture = np.zeros((8, stores))
+    sums, earnings = aligned(np.zeros((stores, 2, BLOCK))), aligned(np.zeros((owners, TILE)))
     return Scratch(
-        store, site, np.zeros(owners + 1, np.int64), price, target, cost, pull, earning, reach, recapture,
-        np.zeros((4, stores)), total, inverse, weight, np.empty((owners, cells)),
+        make_listing(tables), price, target, correction, cost, pull, earning, reach, recapture,
+        np.zeros((4, stores)), sums, earnings, aligned(tables.outside_pull),
     )  # fmt: skip
 
 
-@inlined
-def _list_open_stores(tables: Tables, work: Scratch, is_open: Bools, cost: Floats) -> tuple[int, int]:
-    """Fill the lists of open stores; return how many there are, and how many owners they have."""
-    count = owners = 0
-    for store in tables.by_owner:
-        if is_open[store]:
-            if count == 0 or tables.owner[store] != tables.owner[work.store[count - 1]]:
-                work.first_store[owners] = count
-                owners += 1
-            work.store[count] = store
-            work.site[count] = tables.site[store]
-            work.cost[count] = cost[store]
-            count += 1
-    work.first_store[owners] = count
-    return count, owners
-
-
-@inlined
-def _add_pulls(tables: Tables, work: Scratch, owner: int) -> None:
-    """Add one owner's stores to `total` and `earnings`, four at a time to spare memory traffic."""
-    total, earnings = work.total, work.earnings[owner]
-    for cell in range(len(total)):
-        earnings[cell] = 0.0
-    j, stop = work.first_store[owner], work.first_store[owner + 1]
-    while j + 2 < stop:
-        last = min(j + 3, stop - 1)
-        used = 1.0 if j + 3 < stop else 0.0
-        a, b = tables.access[work.site[j]], tables.access[work.site[j + 1]]
-        c, d = tables.access[work.site[j + 2]], tables.access[work.site[last]]
-        pa, pb, pc, pd = work.pull[j], work.pull[j + 1], work.pull[j + 2], used * work.pull[last]
-        ea, eb, ec, ed = work.earning[j], work.earning[j + 1], work.earning[j + 2], used * work.earning[last]
-        for z in range(len(total)):
-            az, bz, cz, dz = a[z], b[z], c[z], d[z]
-            total[z] += pa * az + pb * bz + pc * cz + pd * dz
-            earnings[z] += ea * az + eb * bz + ec * cz + ed * dz
-        j += 4
-    if j < stop:
-        used = 1.0 if j + 1 < stop else 0.0
-        a, b = tables.access[work.site[j]], tables.access[work.site[stop - 1]]
-        pa, pb, ea, eb = work.pull[j], used * work.pull[stop - 1], work.earning[j], used * work.earning[stop - 1]
-        for z in range(len(total)):
-            az, bz = a[z], b[z]
-            total[z] += pa * az + pb * bz
-            earnings[z] += ea * az + eb * bz
-
-
-@inlined
-def _integrate(tables: Tables, work: Scratch, owner: int) -> None:
-    """Integrate `reach` and `recapture` over the cells for one owner's stores, three at a time."""
-    weight, inverse, earnings = work.weight, work.inverse, work.earnings[owner]
-    stop = work.first_store[owner + 1]
-    for i in range(work.first_store[owner], stop, 3):
-        j, k = min(i + 1, stop - 1), min(i + 2, stop - 1)
-        a, b, c = tables.access[work.site[i]], tables.access[work.site[j]], tables.access[work.site[k]]
-        reach_a = reach_b = reach_c = recapture_a = recapture_b = recapture_c = 0.0
-        for z in range(len(weight)):
-            earned = earnings[z] * inverse[z]
-            at_a, at_b, at_c = a[z] * weight[z], b[z] * weight[z], c[z] * weight[z]
-            reach_a, recapture_a = reach_a + at_a, recapture_a + at_a * earned
-            reach_b, recapture_b = reach_b + at_b, recapture_b + at_b * earned
-            reach_c, recapture_c = reach_c + at_c, recapture_c + at_c * earned
-        work.reach[i], work.reach[j], work.reach[k] = reach_a, reach_b, reach_c
-        work.recapture[i], work.recapture[j], work.recapture[k] = recapture_a, recapture_b, recapture_c
-
-
 @kernel
-def _evaluate(tables: Tables, work: Scratch, share: Floats, count: int, owners: int) -> bool:
+def _evaluate(tables: Tables, work: Scratch, share: Floats, count: int) -> bool:
     """Compute demand and recapture at `work.price`. False if the rescaled exponentials ran out of range."""
+    access, first_visit, visit, sums = tables.access, work.listing.first_visit, work.listing.visit, work.sums
     for j in range(count):
-        store = work.store[j]
-        work.pull[j] = math.exp((tables.appeal[store] - work.price[j]) / tables.mu)
-        work.earning[j] = work.pull[j] * (tables.kept[store] * work.price[j] - work.cost[j])
-    total, inverse, weight, outside = work.total, work.inverse, work.weight, tables.outside_pull
-    for z in range(len(total)):
-        total[z] = outside[z]
-    for owner in range(owners):
-        _add_pulls(tables, work, owner)
-    largest = 0.0
-    for z in range(len(total)):
-        reciprocal = 1.0 / total[z]
-        inverse[z] = reciprocal
-        weight[z] = share[z] * reciprocal
-        largest += reciprocal
-    for owner in range(owners):
-        _integrate(tables, work, owner)
-    return largest < 1e250
+        shop = work.listing.store[j]
+        work.pull[j] = math.exp((tables.appeal[shop] - work.price[j]) / tables.mu)
+        work.earning[j] = work.pull[j] * (tables.kept[shop] * work.price[j] - work.cost[j])
+        store(sums, 2 * j * BLOCK, repeat(0.0))
+        store(sums, (2 * j + 1) * BLOCK, repeat(0.0))
+    largest = repeat(0.0)
+    for tile in range(len(work.total)):
+        first, stop = np.uint64(first_visit[tile]), np.uint64(first_visit[tile + 1])
+        total, at = load_tile(tables.outside_pull, tile * TILE), first
+        while at < stop:
+            owner, earnings = visit[at, 2], repeat_tile(0.0)
+            while at < stop and visit[at, 2] == owner:
+                listed, near = np.uint64(visit[at, 0]), load_tile(access, visit[at, 1])
+                total += work.pull[listed] * near
+                earnings += work.earning[listed] * near
+                at += np.uint64(1)
+            store(work.earnings, owner * TILE, earnings)
+        store(work.total, tile * TILE, total)
+        inverse = 1.0 / total
+        weight, at = load_tile(share, tile * TILE) * inverse, first
+        largest = add_products(largest, inverse, repeat_tile(1.0))
+        while at < stop:
+            owner = visit[at, 2]
+            earned = load_tile(work.earnings, owner * TILE) * inverse * weight
+            while at < stop and visit[at, 2] == owner:
+                place, near = 2 * BLOCK * visit[at, 0], load_tile(access, visit[at, 1])
+                store(sums, place, add_products(load(sums, place), near, weight))
+                store(sums, place + BLOCK, add_products(load(sums, place + BLOCK), near, earned))
+                at += np.uint64(1)
+    for j in range(count):
+        work.reach[j], work.recapture[j] = add_up(load(sums, 2 * j * BLOCK)), add_up(load(sums, (2 * j + 1) * BLOCK))
+    return add_up(largest) < 1e140
 
 
 @kernel
@@ -198,22 +106,22 @@ def _set_targets(tables: Tables, work: Scratch, count: int) -> None:
     """Put the right-hand side of each store's first-order condition in `work.target`."""
     numerator, denominator, top, cap = work.by_group[0], work.by_group[1], work.by_group[2], work.by_group[3]
     for j in range(count):
-        group = tables.group[work.store[j]]
+        group = tables.group[work.listing.store[j]]
         numerator[group], denominator[group], top[group], cap[group] = 0.0, 0.0, -math.inf, math.inf
     for j in range(count):
-        store = work.store[j]
-        group = tables.group[store]
-        top[group], cap[group] = max(top[group], tables.appeal[store]), min(cap[group], tables.cap[store])
+        shop = work.listing.store[j]
+        group = tables.group[shop]
+        top[group], cap[group] = max(top[group], tables.appeal[shop]), min(cap[group], tables.cap[shop])
     for j in range(count):
-        store = work.store[j]
-        group, kept = tables.group[store], tables.kept[store]
+        shop = work.listing.store[j]
+        group, kept = tables.group[shop], tables.kept[shop]
         # Relative to the group's best store, a pull is in range even where no store of the group sells anything.
-        behind = tables.appeal[store] - top[group]
+        behind = tables.appeal[shop] - top[group]
         pull = math.exp(behind / tables.mu) if behind < 0.0 else 1.0
         numerator[group] += pull * (work.reach[j] * (kept * tables.mu + work.cost[j]) + work.recapture[j])
         denominator[group] += pull * work.reach[j] * kept
     for j in range(count):
-        group = tables.group[work.store[j]]
+        group = tables.group[work.listing.store[j]]
         target = numerator[group] / denominator[group] if denominator[group] > 1e-290 else math.nan
         work.target[j] = cap[group] if target > cap[group] else target
 
@@ -223,85 +131,129 @@ def _start_from_cost(tables: Tables, work: Scratch, count: int) -> None:
     """Start each group at the price that just covers its cheapest store's cost."""
     lowest = work.by_group[0]
     for j in range(count):
-        lowest[tables.group[work.store[j]]] = math.inf
+        lowest[tables.group[work.listing.store[j]]] = math.inf
     for j in range(count):
-        store = work.store[j]
-        group = tables.group[store]
-        lowest[group] = min(lowest[group], work.cost[j] / tables.kept[store], tables.cap[store])
+        shop = work.listing.store[j]
+        group = tables.group[shop]
+        lowest[group] = min(lowest[group], work.cost[j] / tables.kept[shop], tables.cap[shop])
     for j in range(count):
-        work.price[j] = lowest[tables.group[work.store[j]]]
+        work.price[j] = lowest[tables.group[work.listing.store[j]]]
 
 
 @kernel
-def _iterate(tables: Tables, work: Scratch, share: Floats, count: int, owners: int) -> int:
+def _step(tables: Tables, work: Scratch, state: int, count: int) -> float:
+    """Set the targets at `work.price`. Returns the largest step to one, beyond rounding and over mu; NaN on failure."""
+    if not _evaluate(tables, work, tables.share[state], count):
+        return math.nan
+    _set_targets(tables, work, count)
+    largest = 0.0
+    for j in range(count):
+        if not math.isfinite(work.target[j]):
+            return math.nan
+        largest = max(largest, abs(work.target[j] - work.price[j]) - ROUNDING * abs(work.price[j]))
+    return largest / tables.mu
+
+
+@kernel
+def _settle_on_sketch(sketch: Tables, rough: Scratch, state: int, count: int, tolerance: float) -> bool:
+    """Iterate from `rough.price`, with its corrections, until a step is below `tolerance`."""
+    for _ in range(_MAX_ON_SKETCH):
+        if math.isnan(_step(sketch, rough, state, count)):
+            return False
+        largest = 0.0
+        for j in range(count):
+            largest = max(largest, abs(rough.target[j] + rough.correction[j] - rough.price[j]))
+            rough.price[j] = rough.target[j] + rough.correction[j]
+        if largest <= tolerance * sketch.mu:
+            return True
+    return False
+
+
+@kernel
+def _iterate_with_sketch(tables: Tables, work: Scratch, sketch: Tables, rough: Scratch, state: int, count: int) -> int:
+    """`_iterate`, but it gives up unless each iteration on all the cells gains a digit."""
+    for j in range(count):
+        rough.cost[j], rough.price[j], rough.correction[j] = work.cost[j], work.price[j], 0.0
+    step = 1.0
+    for iteration in range(1, _MAX_ON_SKETCH):
+        if not _settle_on_sketch(sketch, rough, state, count, _SKETCH_TOLERANCE * step):
+            break
+        for j in range(count):
+            work.price[j] = rough.price[j]
+        earlier, step = step, _step(tables, work, state, count)
+        if step <= TOLERANCE:
+            return iteration
+        if not step < 0.1 * earlier or math.isnan(_step(sketch, rough, state, count)):
+            break
+        for j in range(count):
+            rough.correction[j], rough.price[j] = work.target[j] - rough.target[j], work.target[j]
+    return FAILED
+
+
+@kernel
+def _iterate(tables: Tables, work: Scratch, state: int, count: int) -> int:
     """Iterate until prices settle, and leave `work` evaluated at them. Returns the iterations, or FAILED."""
     for iteration in range(1, _MAX_ITERATIONS + 1):
-        if not _evaluate(tables, work, share, count, owners):
-            return FAILED
-        _set_targets(tables, work, count)
-        settled = True
-        for j in range(count):
-            if not math.isfinite(work.target[j]):
-                return FAILED
-            settled &= abs(work.target[j] - work.price[j]) <= TOLERANCE * tables.mu + ROUNDING * abs(work.price[j])
-        if settled:
-            return iteration
+        step = _step(tables, work, state, count)
+        if not step > TOLERANCE:
+            return FAILED if math.isnan(step) else iteration
         for j in range(count):
             work.price[j] = work.target[j]
     return FAILED
 
 
 @kernel
-def _welfare(tables: Tables, work: Scratch, share: Floats, count: int) -> tuple[float, float]:
-    """Surplus and travel cost per consumer. Each cell's surplus is left in `work.inverse`."""
-    travel = 0.0
-    weight, total, cell_surplus, offset = work.weight, work.total, work.inverse, tables.surplus_offset
-    for j in range(count):
-        access, trip = tables.access[work.site[j]], tables.travel_cost[work.site[j]]
-        trips = 0.0
-        for z in range(len(weight)):
-            trips += access[z] * weight[z] * trip[z]
-        travel += work.pull[j] * trips
-    if count == 0:
-        for z in range(len(total)):
-            cell_surplus[z] = tables.outside_utility[z]
-    else:
-        for z in range(len(total)):
-            cell_surplus[z] = tables.mu * log(total[z]) + offset[z]
-    surplus = 0.0
-    for z in range(len(total)):
-        surplus += share[z] * cell_surplus[z]
-    return surplus, travel
+def _welfare(tables: Tables, work: Scratch, share: Floats) -> tuple[float, float]:
+    """Surplus and travel cost per consumer."""
+    surplus, travel, visit = repeat(0.0), repeat(0.0), work.listing.visit
+    for tile in range(len(work.total)):
+        trips = repeat_tile(0.0)
+        for at in range(work.listing.first_visit[tile], work.listing.first_visit[tile + 1]):
+            place = visit[at, 1]
+            trips += work.pull[visit[at, 0]] * load_tile(tables.access, place) * load_tile(tables.travel_cost, place)
+        total, people = load_tile(work.total, tile * TILE), load_tile(share, tile * TILE)
+        travel = add_products(travel, trips / total, people)
+        surplus = add_products(surplus, tables.mu * log(total) + load_tile(tables.surplus_offset, tile * TILE), people)
+    return add_up(surplus), add_up(travel)
 
 
 @kernel
 def solve_networks(
     tables: Tables,
     work: Scratch,
-    share: Floats,
+    sketch: Tables,
+    rough: Scratch,
+    state: int,
     is_open: Bools,
     cost: Floats,
     price: Floats,
     demand: Floats,
     welfare: Floats,
-    cell_surplus: Floats,
     iterations: Ints,
 ) -> None:
-    """Price a batch of networks for a market of size 1 with `share` (cells,) of it in each cell.
+    """Price a batch of networks for a market of size 1 in a demand state. A `sketch` as large as `tables` is not used.
 
     `is_open` and `cost`, with any unit tax, are (networks, stores). Fills `price` and `demand` (networks, stores) for
-    the open stores, `welfare` (networks, 2) with surplus and travel cost, `iterations` (networks,), and
-    `cell_surplus` (networks, cells) unless it has no columns.
+    the open stores, `welfare` (networks, 2) with surplus and travel cost, and `iterations` (networks,). A network
+    without stores is left alone.
     """
     for network in range(len(is_open)):
-        count, owners = _list_open_stores(tables, work, is_open[network], cost[network])
-        _start_from_cost(tables, work, count)
-        iterations[network] = _iterate(tables, work, share, count, owners) if count else 0
+        count = list_stores(tables, work.listing, is_open[network])
+        if count == 0:
+            continue
+        for j in range(count):
+            work.cost[j] = cost[network, work.listing.store[j]]
+        iterations[network] = FAILED
+        if len(sketch.cell) < len(tables.cell):
+            list_stores(sketch, rough.listing, is_open[network])
+            _start_from_cost(tables, work, count)
+            iterations[network] = _iterate_with_sketch(tables, work, sketch, rough, state, count)
+        if iterations[network] == FAILED:
+            _start_from_cost(tables, work, count)
+            iterations[network] = _iterate(tables, work, state, count)
         if iterations[network] == FAILED:
             continue
         for j in range(count):
-            price[network, work.store[j]] = work.price[j]
-            demand[network, work.store[j]] = work.pull[j] * work.reach[j]
-        welfare[network, 0], welfare[network, 1] = _welfare(tables, work, share, count)
-        for z in range(cell_surplus.shape[1]):
-            cell_surplus[network, z] = work.inverse[z]
+            price[network, work.listing.store[j]] = work.price[j]
+            demand[network, work.listing.store[j]] = work.pull[j] * work.reach[j]
+        welfare[network, 0], welfare[network, 1] = _welfare(tables, work, tables.share[state])

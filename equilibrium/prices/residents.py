@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from equilibrium.compiled import kernel
+from equilibrium.compiled import inlined, kernel
 from equilibrium.elementary import log
+from equilibrium.lanes import TILE, add_up, aligned, load_tile, repeat_tile, store
 from equilibrium.prices.bertrand import Bertrand, Outcomes
 from equilibrium.prices.demand import Demand
-from equilibrium.prices.markups import Tables
+from equilibrium.prices.tiles import Listing, Tables, list_stores, make_listing
 from equilibrium.types import Bools, Floats, Ints
 
 BY_ZONE = ("people", "consumer_surplus", "travel_cost", "demand", "revenue", "concentrated_demand")
@@ -17,10 +18,12 @@ BY_ZONE = ("people", "consumer_surplus", "travel_cost", "demand", "revenue", "co
 
 def sum_over_zones(bertrand: Bertrand, outcomes: Outcomes, demand_state: int, cell_zone: Ints, zones: int) -> Floats:
     """(networks, `BY_ZONE`, zones): totals for the people who live in each zone."""
-    people = bertrand.game.population[demand_state]
-    totals = np.zeros((len(outcomes.price), len(BY_ZONE), zones))
-    in_range, work = np.zeros(len(totals), dtype=bool), np.empty((len(BY_ZONE) + 1, len(people)))
-    _sum_over_zones(bertrand.tables, outcomes.is_open, outcomes.price, people, cell_zone, work, totals, in_range)
+    game, tables = bertrand.game, bertrand.tables
+    totals, in_range = np.zeros((len(outcomes.price), len(BY_ZONE), zones)), np.zeros(len(outcomes.price), dtype=bool)
+    tiled = game.market_size[demand_state] * tables.share[demand_state], cell_zone[tables.cell]
+    work = np.empty(len(game.site)), aligned(np.empty((len(BY_ZONE), TILE)))
+    _sum_over_zones(tables, make_listing(tables), outcomes.is_open, outcomes.price, *tiled, *work, totals, in_range)
+    people = game.population[demand_state]
     for row in np.flatnonzero(~in_range).tolist():
         by_cell = _per_person(bertrand.demand(outcomes, demand_state, row))
         totals[row] = [np.bincount(cell_zone, people * values, zones) for values in by_cell]
@@ -38,58 +41,52 @@ def _per_person(demand: Demand) -> list[Floats]:
 @kernel
 def _sum_over_zones(
     tables: Tables,
+    listing: Listing,
     is_open: Bools,
     price: Floats,
     people: Floats,
-    cell_zone: Ints,
-    work: Floats,
+    zone: Ints,
+    pull: Floats,
+    by_cell: Floats,
     totals: Floats,
     in_range: Bools,
 ) -> None:
+    """`people` and `zone` are by place in the tiles, and `by_cell` is (`BY_ZONE`, TILE)."""
     for network in range(len(is_open)):
-        in_range[network] = _fill_cells(tables, is_open[network], price[network], work)
-        for measure in range(totals.shape[1]):
-            by_cell, by_zone = work[measure], totals[network, measure]
-            for z in range(len(people)):
-                by_zone[np.uint64(cell_zone[z])] += people[z] * by_cell[z]
+        for j in range(list_stores(tables, listing, is_open[network])):
+            shop = listing.store[j]
+            pull[j] = math.exp((tables.appeal[shop] - price[network, shop]) / tables.mu)
+        extremes, by_zone = 0.0, totals[network]
+        for tile in range(len(people)):
+            extremes += _fill_tile(tables, listing, price[network], pull, people, tile, by_cell)
+            for place in range(TILE):
+                here = np.uint64(zone[tile * TILE + place])
+                for measure in range(len(BY_ZONE)):
+                    by_zone[measure, here] += by_cell[measure, place]
+        in_range[network] = extremes < 1e100
 
 
-@kernel
-def _fill_cells(tables: Tables, is_open: Bools, price: Floats, work: Floats) -> bool:
-    """Put `BY_ZONE` per person in the rows of `work`. False if no store is open, or a sum is out of range."""
-    one, surplus, travel, buying, spent, squares, own = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
-    for z in range(len(one)):
-        travel[z] = buying[z] = spent[z] = squares[z] = 0.0
+@inlined
+def _fill_tile(
+    tables: Tables, listing: Listing, price: Floats, pull: Floats, people: Floats, tile: int, by_cell: Floats
+) -> float:
+    """Fill `by_cell`. Returns a number that is huge if an exponential ran out of range."""
+    travel = buying = spent = squares = own = repeat_tile(0.0)
     owner = -1
-    for store in tables.by_owner:
-        if not is_open[store]:
-            continue
-        if tables.owner[store] != owner:
-            owner = tables.owner[store]
-            for z in range(len(one)):
-                own[z] = 0.0
-        paid, pull = price[store], math.exp((tables.appeal[store] - price[store]) / tables.mu)
-        access, trip = tables.access[tables.site[store]], tables.travel_cost[tables.site[store]]
-        for z in range(len(one)):
-            weight = pull * access[z]
-            travel[z] += weight * trip[z]
-            spent[z] += weight * paid
-        for z in range(len(one)):
-            weight = pull * access[z]
-            buying[z] += weight
-            squares[z] += weight * (2.0 * own[z] + weight)
-            own[z] += weight
-    outside, offset, extremes = tables.outside_pull, tables.surplus_offset, 0.0
-    for z in range(len(one)):
-        own[z] = outside[z] + buying[z]
-        extremes += 1.0 / own[z] + buying[z]
-        surplus[z] = tables.mu * log(own[z]) + offset[z]
-    for z in range(len(one)):
-        squares[z] /= max(buying[z], 1e-300)
-    for row in range(2, 6):
-        by_cell = work[row]
-        for z in range(len(one)):
-            by_cell[z] /= own[z]
-    for z in range(len(one)):
-        one[z] = 1.0
-    return owner >= 0 and extremes < 1e100
+    for at in range(listing.first_visit[tile], listing.first_visit[tile + 1]):
+        j, place = listing.visit[at, 0], listing.visit[at, 1]
+        if listing.visit[at, 2] != owner:
+            owner, squares, own = listing.visit[at, 2], squares + own * own, repeat_tile(0.0)
+        weight = pull[j] * load_tile(tables.access, place)
+        own, buying = own + weight, buying + weight
+        travel += weight * load_tile(tables.travel_cost, place)
+        spent += weight * price[listing.store[j]]
+    total, living = load_tile(tables.outside_pull, tile * TILE) + buying, load_tile(people, tile * TILE)
+    inverse = 1.0 / total
+    store(by_cell, 0, living)
+    store(by_cell, TILE, living * (tables.mu * log(total) + load_tile(tables.surplus_offset, tile * TILE)))
+    store(by_cell, 2 * TILE, living * inverse * travel)
+    store(by_cell, 3 * TILE, living * inverse * buying)
+    store(by_cell, 4 * TILE, living * inverse * spent)
+    store(by_cell, 5 * TILE, living * inverse * ((squares + own * own) / (buying + 1e-300)))
+    return add_up(inverse + buying)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from equilibrium.exact.distribution import Chain
+from equilibrium.exact.chain import Chain
 from equilibrium.prices import residents
 from equilibrium.prices.bertrand import Bertrand
 from tests.support.games import random_price_game, random_store_game
@@ -14,7 +14,7 @@ from tests.support.plain_game import PlainGame
 from tests.support.plain_prices import PlainMarket
 
 
-@pytest.mark.parametrize(("price_cut", "out_of_range"), [(0.0, 1), (500.0, 4)])
+@pytest.mark.parametrize(("price_cut", "out_of_range"), [(0.0, 0), (500.0, 3)])
 def test_zones_get_the_sums_of_their_cells_even_where_exponentials_overflow(monkeypatch, price_cut, out_of_range):
     game = random_price_game(3, owner=(0, 1, 0, 2, 1))
     is_open = np.array([[1, 1, 1, 1, 1], [1, 0, 1, 1, 0], [0, 1, 0, 1, 1], [0, 0, 0, 0, 0]], dtype=bool)

@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from equilibrium.errors import InputError, SolverError
 from equilibrium.exact import solver
-from equilibrium.exact.distribution import Chain
+from equilibrium.exact.chain import Chain
 from equilibrium.exact.solution import solve_exactly
 from equilibrium.exact.solver import solve_game
+from equilibrium.exact.stationary import long_run
 from equilibrium.exact.table import price_every_state, profit_table
 from tests.support.games import random_store_game
 from tests.support.plain_game import PlainGame
@@ -59,7 +60,7 @@ def test_probabilities_values_and_long_run_agree_with_the_plain_solver(name, sho
     probabilities, values = plain.solve() if from_scratch else plain.respond(strategy.probabilities)
     assert_allclose(strategy.probabilities, probabilities, atol=1e-8, rtol=0)
     assert_allclose(strategy.values, values, atol=1e-7, rtol=0)
-    assert_allclose(Chain(game, strategy.probabilities).long_run(0), plain.long_run(probabilities), atol=1e-8, rtol=0)
+    assert_allclose(long_run(Chain(game, strategy.probabilities), 0), plain.long_run(probabilities), atol=1e-8, rtol=0)
 
 
 def test_four_firms_in_4096_states_play_best_responses():
@@ -136,22 +137,22 @@ def test_the_long_run_of_a_sticky_game_is_exact_from_any_start(sunk_cost, start)
     probabilities = solve_game(game, profit).strategy.probabilities
     matrix = PlainGame(game, profit).transition_matrix(probabilities)
     assert np.diag(matrix).min() > 0.5
-    assert_allclose(Chain(game, probabilities).long_run(start)[0], exact_stationary(matrix), atol=1e-8, rtol=0)
+    assert_allclose(long_run(Chain(game, probabilities), start)[0], exact_stationary(matrix), atol=1e-8, rtol=0)
 
 
 def test_a_population_that_alternates_spends_half_its_time_in_each_state():
     game, profit = random_store_game(4, demand_states=2, transition=np.array([[0.0, 1.0], [1.0, 0.0]]))
     probabilities = solve_game(game, profit).strategy.probabilities
-    long_run = Chain(game, probabilities).long_run(0)
-    assert_allclose(long_run.sum(axis=1), 0.5)
-    assert_allclose(long_run, PlainGame(game, profit).long_run(probabilities), atol=1e-9, rtol=0)
+    settled = long_run(Chain(game, probabilities), 0)
+    assert_allclose(settled.sum(axis=1), 0.5)
+    assert_allclose(settled, PlainGame(game, profit).long_run(probabilities), atol=1e-9, rtol=0)
 
 
 def test_a_population_that_booms_or_busts_for_good_ends_in_each_by_its_chance():
     transition = np.array([[0.9, 0.03, 0.07], [0, 1, 0], [0, 0, 1]])
     game, profit = random_store_game(4, demand_states=3, transition=transition)
-    long_run = Chain(game, solve_game(game, profit).strategy.probabilities).long_run(0)
-    assert_allclose(long_run.sum(axis=1), [0, 0.3, 0.7], atol=1e-9)
+    settled = long_run(Chain(game, solve_game(game, profit).strategy.probabilities), 0)
+    assert_allclose(settled.sum(axis=1), [0, 0.3, 0.7], atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["duopoly", "rivals too close", "a chain of clashes"])

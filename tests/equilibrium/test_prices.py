@@ -10,6 +10,7 @@ from scipy import optimize, special
 
 from equilibrium.errors import SolverError
 from equilibrium.prices.bertrand import Bertrand
+from equilibrium.prices.residents import sum_over_zones
 from tests.support.games import random_price_game
 from tests.support.plain_prices import PlainMarket
 
@@ -21,7 +22,14 @@ BY_STORE = ("site", "chain", "owner", "price_group", "quality", "marginal_cost")
 
 def solve(game, is_open=None, demand_state=0):
     is_open = np.ones(len(game.site), dtype=bool) if is_open is None else is_open
-    return Bertrand(game).solve(is_open[None], demand_state, by_cell=True)
+    return Bertrand(game).solve(is_open[None], demand_state)
+
+
+def cell_surplus(game, found):
+    """Per person, from the kernel, with each cell as a zone."""
+    cells = len(game.outside_utility)
+    people, surplus, *_ = sum_over_zones(Bertrand(game), found, 0, np.arange(cells), cells)[0]
+    return surplus / people
 
 
 def demand_at_equilibrium(game):
@@ -89,7 +97,7 @@ def test_first_order_conditions_hold_in_any_network(seed, owner, uniform, taxed,
     assert Bertrand(game).demand(found, 1).foc_residual < 1e-9
     assert_allclose(found.demand[0, is_open], plain.demand(price), rtol=1e-11)
     assert_allclose((found.variable_profit - found.sales_tax)[0, is_open], plain.margin(price) * plain.demand(price))
-    assert_allclose(found.cell_surplus[0], plain.cell_surplus(price), atol=1e-12)
+    assert_allclose(cell_surplus(game, found), plain.cell_surplus(price), atol=1e-12)
     assert_allclose(found.consumer_surplus, plain.cell_surplus(price) @ plain.people, atol=1e-11)
     assert_allclose(found.travel_cost, plain.travel_cost(price), rtol=1e-11)
     assert not found.demand[0, ~is_open].any()
@@ -191,13 +199,13 @@ def test_a_cells_surplus_is_the_mean_utility_of_simulated_shoppers():
     utility = np.vstack([(game.quality - found.price[0])[:, None] - game.travel_cost[game.site], game.outside_utility])
     tastes = np.random.default_rng(0).gumbel(-np.euler_gamma, size=(100_000, *utility.shape))
     best = (utility + game.taste_dispersion * tastes).max(axis=1)
-    assert (np.abs(best.mean(axis=0) - found.cell_surplus[0]) < 4 * best.std(axis=0) / np.sqrt(len(best))).all()
+    assert (np.abs(best.mean(axis=0) - cell_surplus(game, found)) < 4 * best.std(axis=0) / np.sqrt(len(best))).all()
 
 
 def test_without_stores_consumers_get_their_outside_utility():
     game = random_price_game(1)
     found = solve(game, np.zeros(5, dtype=bool))
-    assert_array_equal(found.cell_surplus[0], game.outside_utility)
+    assert_allclose(cell_surplus(game, found), game.outside_utility, rtol=0, atol=1e-15)
     assert_allclose(found.consumer_surplus, game.outside_utility @ game.population[0])
     assert found.travel_cost == 0
 
@@ -227,9 +235,10 @@ def test_a_store_too_far_for_anyone_leaves_the_others_alone(remoteness):
 
 @pytest.mark.parametrize("mu", [1e-2, 1e-4, 1e-6])
 def test_with_tiny_taste_dispersion_twin_stores_price_near_cost(mu):
-    found = solve(one_cell((0, 1), quality=np.full(2, 3.0), taste_dispersion=mu))
+    game = one_cell((0, 1), quality=np.full(2, 3.0), taste_dispersion=mu)
+    found = solve(game)
     assert_allclose(found.price - 1, 2 * mu, rtol=1e-7)
-    assert_allclose(found.cell_surplus, 2 - 2 * mu + mu * np.log(2), rtol=1e-10)
+    assert_allclose(cell_surplus(game, found), 2 - 2 * mu + mu * np.log(2), rtol=1e-10)
 
 
 def test_prices_that_cannot_be_found_raise_and_say_what_to_try():
