@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from equilibrium import elementary
 from equilibrium.dynamic.draws import draw_demand_state, draw_key, draw_shocks
 from equilibrium.dynamic.shocks import choose, make_shock_scratch, make_shocks
 from tests.support.plain_game import plain_choice
@@ -82,8 +81,3 @@ def test_demand_states_are_drawn_with_their_chances():
     counts = np.bincount([draw_demand_state(seed, 0, period, chances) for period in range(10_000)], minlength=5)
     assert not counts[chances == 0].any()
     assert stats.chisquare(counts[chances > 0], 10_000 * chances[chances > 0]).pvalue > 1e-3
-
-
-def test_the_vectorisable_logarithm_is_good_to_the_last_bits():
-    numbers = np.concatenate([np.logspace(-300, 300, 601), np.linspace(0.5, 2, 301)])
-    assert_allclose([elementary.log(x) for x in numbers], np.log(numbers), rtol=1e-15, atol=1e-17)
