@@ -1,18 +1,28 @@
 """Pricing a network: the one way from open stores and a demand state to the Bertrand outcome."""
 
 import threading
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from equilibrium.compiled import kernel
-from equilibrium.errors import SolverError
+from equilibrium.errors import ChainstoreWarning, check_choice
 from equilibrium.prices import markups
 from equilibrium.prices.demand import Demand
+from equilibrium.prices.fallback import find_prices
 from equilibrium.prices.game import PriceGame
+from equilibrium.prices.monopoly import lone_prices
 from equilibrium.prices.sketch import sketch_of
 from equilibrium.prices.tiles import make_tables
 from equilibrium.types import Bools, Floats, Ints
+
+_NO_EQUILIBRIUM = (
+    "In some networks no price equilibrium was found, and a pure one may not exist: where consumers.taste_dispersion "
+    "is far below the step in travel cost between cells, demand is a staircase. The prices used there continue from a "
+    "larger dispersion and meet the first-order conditions, but a firm could gain by changing its own. "
+    "Try a finer grid."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +45,7 @@ class Outcomes:
 
 
 class Bertrand:
-    """Solves the multi-store Nash-Bertrand game, from marginal cost, for any network. Threads may share one."""
+    """Solves the multi-store Nash-Bertrand game for any network. Threads may share one."""
 
     def __init__(self, game: PriceGame) -> None:
         self.game = game
@@ -43,6 +53,13 @@ class Bertrand:
         sketch = sketch_of(game)
         self._sketch = self.tables if sketch is None else make_tables(sketch)
         self._threads = threading.local()
+        self._has_spread = bool(game.spread_marginal_cost.any())
+        self._tax_share = 1.0 - game.kept_share
+        self._surplus_without_stores = game.population_share @ game.outside_utility
+        self._monopoly = None
+        if check_choice("price selection", game.selection, ("lowest", "highest")) == "highest":
+            self._monopoly = Bertrand(replace(game, owner=np.zeros_like(game.owner), selection="lowest"))
+            self._lone_price = lone_prices(sketch or game)
 
     def __reduce__(self) -> tuple[type, tuple[PriceGame]]:
         return Bertrand, (self.game,)
@@ -51,23 +68,17 @@ class Bertrand:
         """Price each row of `is_open` (networks, stores). A row's result does not depend on the other rows."""
         game = self.game
         is_open = np.ascontiguousarray(is_open)
-        marginal_cost = np.tile(game.marginal_cost, (len(is_open), 1))
-        if game.spread_marginal_cost.any():
+        marginal_cost = game.marginal_cost[None].repeat(len(is_open), axis=0)
+        if self._has_spread:
             marginal_cost += game.spread_marginal_cost * chain_spread(game, is_open)[:, game.chain]
-        cost = marginal_cost + game.unit_tax
-        price, demand = np.zeros((2, *is_open.shape))
-        welfare = np.zeros((len(is_open), 2))
-        welfare[:, 0] = game.population_share[demand_state] @ game.outside_utility
-        iterations = np.zeros(len(is_open), np.int64)
-        if not hasattr(self._threads, "scratch"):
-            self._threads.scratch = markups.make_scratch(self.tables), markups.make_scratch(self._sketch)
-        work, rough = self._threads.scratch
-        markups.solve_networks(
-            self.tables, work, self._sketch, rough, game.priced_like[demand_state],
-            is_open, cost, price, demand, welfare, iterations,
-        )  # fmt: skip
-        if (iterations == markups.FAILED).any():
-            raise SolverError("Prices did not converge. Try a larger consumers.taste_dispersion, or a finer grid.")
+        cost, start = marginal_cost + game.unit_tax, None
+        if self._monopoly:
+            start = self._monopoly._clear(
+                is_open, cost, demand_state, is_open * self._lone_price[game.priced_like[demand_state]]
+            )[0]
+        price, demand, welfare, sound = self._clear(is_open, cost, demand_state, start)
+        if not sound:
+            warnings.warn(_NO_EQUILIBRIUM, ChainstoreWarning, stacklevel=1)  # one place, so that it is shown once
         size = game.market_size[demand_state]
         demand *= size
         return Outcomes(
@@ -76,10 +87,43 @@ class Bertrand:
             demand=demand,
             marginal_cost=marginal_cost,
             variable_profit=(price - marginal_cost) * demand,
-            sales_tax=(game.unit_tax + (1.0 - game.kept_share) * price) * demand,
+            sales_tax=(game.unit_tax + self._tax_share * price) * demand,
             consumer_surplus=size * welfare[:, 0],
             travel_cost=size * welfare[:, 1],
         )
+
+    def _clear(
+        self, is_open: Bools, cost: Floats, state: int, start: Floats | None
+    ) -> tuple[Floats, Floats, Floats, bool]:
+        """Price, demand and (surplus, travel cost) for a market of size 1, and whether no row failed a check.
+
+        The search sets out from `start` (networks, stores), or else from cost.
+        """
+        game = self.game
+        price, demand = np.zeros(is_open.shape) if start is None else start.copy(), np.zeros(is_open.shape)
+        welfare, iterations = np.zeros((len(is_open), 2)), np.zeros(len(is_open), np.int64)
+        welfare[:, 0] = self._surplus_without_stores[state]
+        if not hasattr(self._threads, "scratch"):
+            self._threads.scratch = markups.make_scratch(self.tables), markups.make_scratch(self._sketch)
+        work, rough = self._threads.scratch
+        state = game.priced_like[state]
+        if not markups.solve_networks(
+            self.tables, work, self._sketch, rough, state,
+            is_open, cost, price, demand, welfare, iterations, start is not None,
+        ):  # fmt: skip
+            return price, demand, welfare, True
+        all_sound, people = True, game.population_share[state]
+        for row in np.flatnonzero((iterations == markups.FAILED) | (iterations > markups.SLOW)):
+            stores = np.flatnonzero(is_open[row])
+            found = Demand(game, state, stores, price[row, stores], cost[row, stores], game.taste_dispersion)
+            if iterations[row] != markups.FAILED and found.meets_second_order:
+                continue
+            first = found.cost / found.kept if start is None else start[row, stores]
+            found, sound = find_prices(replace(found, price=first))
+            all_sound &= sound
+            price[row, stores], demand[row, stores] = found.price, found.shares @ people
+            welfare[row] = found.cell_surplus @ people, (found.shares * found.trip_cost).sum(axis=0) @ people
+        return price, demand, welfare, all_sound
 
     def demand(self, outcomes: Outcomes, demand_state: int, row: int = 0) -> Demand:
         """Shares by cell, elasticities, diversion and optimality conditions for one of the solved networks."""

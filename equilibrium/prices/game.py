@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class PriceGame:
     """
 
     travel_cost: Floats
-    """(sites, cells): the cost of one trip."""
+    """(sites, cells): the cost of one trip; infinite where the site is out of reach."""
     outside_utility: Floats
     """(cells,)"""
     taste_dispersion: float
@@ -43,6 +44,9 @@ class PriceGame:
     """Consumers pay (1 + rate) times the price before this tax."""
     price_cap: Floats
     """The most that consumers may be charged; infinite where there is no cap."""
+
+    selection: Literal["lowest", "highest"] = "lowest"
+    """Among several equilibria: the one reached from marginal cost, or from a monopolist's prices."""
 
     @cached_property
     def kept_share(self) -> Floats:

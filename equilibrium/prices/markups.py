@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.compiled import inlined, kernel
+from equilibrium.compiled import kernel
 from equilibrium.elementary import log
 from equilibrium.lanes import BLOCK, TILE, add_products, add_up, aligned, load, load_tile, repeat, repeat_tile, store
 from equilibrium.prices.tiles import Listing, Tables, list_stores, make_listing
@@ -28,6 +28,8 @@ TOLERANCE = 1e-10
 ROUNDING = 4e-15
 """The relative size of a step that rounding alone can cause."""
 FAILED = -1
+SLOW = 25
+"""A network that takes more iterations than this has its second-order conditions checked."""
 _MAX_ITERATIONS = 400
 _MAX_ON_SKETCH = 20
 _SKETCH_TOLERANCE = 3e-3
@@ -102,7 +104,20 @@ def _evaluate(tables: Tables, work: Scratch, share: Floats, count: int) -> bool:
 
 
 @kernel
-def _set_targets(tables: Tables, work: Scratch, count: int) -> None:
+def _target_out_of_reach(tables: Tables, work: Scratch, state: int, count: int, group: int) -> float:
+    """Cost plus mu, the limit for a remote group, if nobody can reach it. NaN if its sales merely underflowed."""
+    cost = kept = 0.0
+    for j in range(count):
+        shop = work.listing.store[j]
+        if tables.group[shop] == group:
+            if tables.reached[state, shop]:
+                return math.nan
+            cost, kept = cost + work.cost[j], kept + tables.kept[shop]
+    return cost / kept + tables.mu
+
+
+@kernel
+def _set_targets(tables: Tables, work: Scratch, state: int, count: int) -> None:
     """Put the right-hand side of each store's first-order condition in `work.target`."""
     numerator, denominator, top, cap = work.by_group[0], work.by_group[1], work.by_group[2], work.by_group[3]
     for j in range(count):
@@ -122,13 +137,16 @@ def _set_targets(tables: Tables, work: Scratch, count: int) -> None:
         denominator[group] += pull * work.reach[j] * kept
     for j in range(count):
         group = tables.group[work.listing.store[j]]
-        target = numerator[group] / denominator[group] if denominator[group] > 1e-290 else math.nan
+        if denominator[group] > 1e-290:
+            target = numerator[group] / denominator[group]
+        else:
+            target = _target_out_of_reach(tables, work, state, count, group)
         work.target[j] = cap[group] if target > cap[group] else target
 
 
-@inlined
-def _start_from_cost(tables: Tables, work: Scratch, count: int) -> None:
-    """Start each group at the price that just covers its cheapest store's cost."""
+@kernel
+def _start(tables: Tables, work: Scratch, count: int, price: Floats, from_price: bool) -> None:
+    """Start from `price` (stores,), or else each group at the price that just covers its cheapest store's cost."""
     lowest = work.by_group[0]
     for j in range(count):
         lowest[tables.group[work.listing.store[j]]] = math.inf
@@ -137,7 +155,8 @@ def _start_from_cost(tables: Tables, work: Scratch, count: int) -> None:
         group = tables.group[shop]
         lowest[group] = min(lowest[group], work.cost[j] / tables.kept[shop], tables.cap[shop])
     for j in range(count):
-        work.price[j] = lowest[tables.group[work.listing.store[j]]]
+        shop = work.listing.store[j]
+        work.price[j] = price[shop] if from_price else lowest[tables.group[shop]]
 
 
 @kernel
@@ -145,7 +164,7 @@ def _step(tables: Tables, work: Scratch, state: int, count: int) -> float:
     """Set the targets at `work.price`. Returns the largest step to one, beyond rounding and over mu; NaN on failure."""
     if not _evaluate(tables, work, tables.share[state], count):
         return math.nan
-    _set_targets(tables, work, count)
+    _set_targets(tables, work, state, count)
     largest = 0.0
     for j in range(count):
         if not math.isfinite(work.target[j]):
@@ -230,13 +249,16 @@ def solve_networks(
     demand: Floats,
     welfare: Floats,
     iterations: Ints,
-) -> None:
+    from_price: bool,
+) -> int:
     """Price a batch of networks for a market of size 1 in a demand state. A `sketch` as large as `tables` is not used.
 
     `is_open` and `cost`, with any unit tax, are (networks, stores). Fills `price` and `demand` (networks, stores) for
     the open stores, `welfare` (networks, 2) with surplus and travel cost, and `iterations` (networks,). A network
-    without stores is left alone.
+    without stores is left alone, and so is the `price` of one that fails. With `from_price`, the iteration starts from
+    `price` and not from cost. Returns the number of networks that failed or were slow.
     """
+    doubtful = 0
     for network in range(len(is_open)):
         count = list_stores(tables, work.listing, is_open[network])
         if count == 0:
@@ -246,14 +268,17 @@ def solve_networks(
         iterations[network] = FAILED
         if len(sketch.cell) < len(tables.cell):
             list_stores(sketch, rough.listing, is_open[network])
-            _start_from_cost(tables, work, count)
+            _start(tables, work, count, price[network], from_price)
             iterations[network] = _iterate_with_sketch(tables, work, sketch, rough, state, count)
         if iterations[network] == FAILED:
-            _start_from_cost(tables, work, count)
+            _start(tables, work, count, price[network], from_price)
             iterations[network] = _iterate(tables, work, state, count)
+        if iterations[network] == FAILED or iterations[network] > SLOW:
+            doubtful += 1
         if iterations[network] == FAILED:
             continue
         for j in range(count):
             price[network, work.listing.store[j]] = work.price[j]
             demand[network, work.listing.store[j]] = work.pull[j] * work.reach[j]
         welfare[network, 0], welfare[network, 1] = _welfare(tables, work, tables.share[state])
+    return doubtful

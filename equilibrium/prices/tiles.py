@@ -34,6 +34,7 @@ class Tables(NamedTuple):
     appeal: Floats  # (stores,): pull = exp((appeal − price) / mu)
     kept: Floats
     cap: Floats
+    reached: Bools  # (demand states, stores): somebody can get there
 
 
 class Listing(NamedTuple):
@@ -78,6 +79,7 @@ def make_tables(game: PriceGame) -> Tables:
         appeal=appeal - best,
         kept=game.kept_share,
         cap=np.array(game.price_cap),
+        reached=np.ascontiguousarray(((game.population > 0) @ np.isfinite(game.travel_cost).T)[:, game.site]),
     )
 
 
