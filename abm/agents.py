@@ -59,7 +59,10 @@ class Firm(mesa.Agent):
         super().__init__(model)
         self.name = name
         self.books = Books()
-        """This period's accounts: before its own move within `decide`, and whole after a step."""
+        """This period's accounts: before its own move within `decide`, and whole after a step.
+
+        Where moves take effect in the same period, `decide` comes before prices clear, and sees the last period's.
+        """
 
     @property
     def sites(self) -> list[str]:

@@ -21,10 +21,13 @@ class Turn(NamedTuple):
 
     regime: Regime
     network: Network
+    """Before the moves."""
     demand_state: int
     moved: list[int]
     """By player: the slot that it changed, or STAY."""
     shocks: list[float]
+    trading: Network
+    """The network on which prices cleared."""
 
 
 class RetailModel(mesa.Model):
@@ -75,12 +78,21 @@ class RetailModel(mesa.Model):
         return [world.store_names[store] for store in np.flatnonzero(world.open_stores(self._network))]
 
     def step(self) -> None:
-        """Prices clear; the firms choose all at once; the period is logged; the moves and a new demand take effect."""
-        self._clear_prices()
+        """Prices clear; the firms choose all at once; the period is logged; the moves and a new demand take effect.
+
+        Where moves take effect in the same period, the firms choose first, and prices clear on the new network.
+        """
+        game, before = self._regime.world.industry.moves, self._network
+        if not game.same_period:
+            self._clear_prices()
         choices = {name: self._ask(name, player) for player, name in enumerate(self._regime.world.players)}
-        moves = self._settle(choices)
-        self._log(choices, moves)
-        self._advance(moves)
+        moves = game.grant(before, sum(1 << choice._slot for choice in choices.values() if choice._slot != STAY))
+        if game.same_period:
+            self._network = before ^ moves
+            self._clear_prices()
+        self._settle(choices, moves)
+        self._log(before, choices, moves)
+        self._advance(before ^ moves)
 
     def _clear_prices(self) -> None:
         clearing = self._regime.clear_prices(self._network, self._demand_state)
@@ -123,11 +135,9 @@ class RetailModel(mesa.Model):
     def _action(self, slot: int) -> Literal["stay", "open", "close"]:
         return "stay" if slot == STAY else "close" if self._network >> slot & 1 else "open"
 
-    def _settle(self, choices: dict[str, Option]) -> int:
-        """Enter the choices in the books. Returns the slots that change, as a bit mask."""
+    def _settle(self, choices: dict[str, Option], moves: int) -> None:
+        """Enter the choices in the books. `moves` has the slots that change, as a bit mask."""
         industry = self._regime.world.industry
-        wanted = sum(1 << choice._slot for choice in choices.values() if choice._slot != STAY)
-        moves = industry.moves.grant(self._network, wanted)
         for name, choice in choices.items():
             self.firms[name].books.private_shocks = choice.shock
             books, slot = self.firms[choice.firm].books, choice._slot
@@ -137,24 +147,23 @@ class RetailModel(mesa.Model):
             elif choice.action == "close":
                 books.exit_values = float(industry.exit_value[slot])
                 books.public_spending += float(industry.closing_transfer[slot])
-        return moves
 
-    def _log(self, choices: dict[str, Option], moves: int) -> None:
+    def _log(self, before: Network, choices: dict[str, Option], moves: int) -> None:
         moved = [
             choice._slot if choice._slot != STAY and moves >> choice._slot & 1 else STAY for choice in choices.values()
         ]
         shocks = [choice.shock for choice in choices.values()]
-        self.turns.append(Turn(self._regime, self._network, self._demand_state, moved, shocks))
+        self.turns.append(Turn(self._regime, before, self._demand_state, moved, shocks, self._network))
         self.datacollector.collect(self)
         for choice, slot in zip(choices.values(), moved, strict=True):
             if slot != STAY:
                 event = {"period": self.period, "firm": choice.firm, "action": choice.action, "site": choice.site}
                 self.datacollector.add_table_row("events", event | {"probability": choice.probability})
 
-    def _advance(self, moves: int) -> None:
+    def _advance(self, network: Network) -> None:
         chances = self._regime.world.transition[self._demand_state]
         self._demand_state = draw_demand_state(self._seed_key, self._run, self.period, chances)
-        self._network ^= moves
+        self._network = network
         self.period += 1
         earlier, self._regime = self._regime.world, regime_in(self._regimes, self.period)
         if self._regime.world is not earlier:

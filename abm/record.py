@@ -13,7 +13,7 @@ from abm.snapshot import Snapshot
 def record_of(model: RetailModel) -> Record:
     """Tabulate the periods that a model has played."""
     collector = model.datacollector
-    states = [(turn.regime.world, turn.network, turn.demand_state) for turn in model.turns]
+    states = [(turn.regime.world, turn.trading, turn.demand_state) for turn in model.turns]
     snapshots = {state: Snapshot(*state) for state in states}
     played = [snapshots[state] for state in states]
     slots = dict.fromkeys(slot for snapshot in snapshots.values() for slot in snapshot.world.slot_names)
@@ -29,4 +29,6 @@ def record_of(model: RetailModel) -> Record:
 
 def _by_period(tables: list[gpd.GeoDataFrame]) -> gpd.GeoDataFrame:
     stacked = pd.concat(tables, keys=range(len(tables)), names=["period", "row"])
+    if "number" in stacked:  # a policy can bring the first firm that has several stores at a site
+        stacked["number"] = stacked["number"].fillna(1).astype(int)
     return stacked.reset_index("period").reset_index(drop=True)

@@ -32,7 +32,7 @@ class Record:
     periods: pd.DataFrame
     firms: pd.DataFrame
     events: pd.DataFrame
-    """A move is paid for in its period, and shows in the network of the next."""
+    """A move is paid for in its period, and shows in the network of the next unless it takes effect at once."""
     stores: gpd.GeoDataFrame
     cells: gpd.GeoDataFrame
 

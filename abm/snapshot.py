@@ -35,7 +35,7 @@ class Snapshot:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
-        """The state's names and totals, and the error in the first-order conditions."""
+        """The state's names and totals, and how well the first- and second-order conditions hold."""
         return {
             "population": self.world.populations[self.demand_state],
             "network": self.world.network_name(self.network),
@@ -45,13 +45,15 @@ class Snapshot:
                 for name in ("demand", "variable_profit", "consumer_surplus", "travel_cost")
             },
             "foc_residual": self.demand.foc_residual,
+            "largest_curvature": self.demand.largest_curvature,
+            "meets_second_order": self.demand.meets_second_order,
         }
 
     @cached_property
     def stores(self) -> gpd.GeoDataFrame:
         """A row for each open store."""
         rows, outcome = self.demand.stores, self.outcome
-        table = self.world.stores.iloc[rows][["firm", "site"]].reset_index(drop=True)
+        table = self.world.stores.iloc[rows][self.world.store_key].reset_index(drop=True)
         for name in ("price", "demand", "variable_profit", "marginal_cost"):
             table[name] = getattr(outcome, name)[0, rows]
         table["permanent"] = ~self.world.stores["movable"].to_numpy(bool)[rows]
@@ -78,9 +80,10 @@ class Snapshot:
 
     def between_stores(self, name: str, matrix: np.ndarray) -> pd.DataFrame:
         """A matrix as a row for each pair of stores. A last, further column stands for buying nothing."""
-        stores = [self.world.store_names[store] for store in self.demand.stores]
-        others = [*stores, ("", "")][: matrix.shape[1]]
+        key = self.world.store_key
+        stores = self.world.stores.iloc[self.demand.stores][key].to_numpy().tolist()
+        others = [*stores, ("", "", 0)[: len(key)]][: matrix.shape[1]]
         pairs = [(*store, *other) for store in stores for other in others]
-        table = pd.DataFrame(pairs, columns=["firm", "site", "other_firm", "other_site"])
+        table = pd.DataFrame(pairs, columns=[*key, *(f"other_{column}" for column in key)])
         table[name] = matrix.ravel()
         return table

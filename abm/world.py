@@ -1,5 +1,6 @@
 """Everything that a model is about, by name; and its translation into the solvers' arrays."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ import pandas as pd
 import shapely
 
 from abm.market import Market
+from abm.networks import read_network, slot_label, write_network
 from abm.results import Setting
 from equilibrium.dynamic.draws import draw_key
 from equilibrium.dynamic.game import STAY, DynamicGame, pack, pack_all, unpack, unpack_all
@@ -62,7 +64,7 @@ class World:
 
     Columns: `firm`, `site`, `owner` (the firm that decides for it), `origin` (its firm before any sale), `movable` (it
     is a slot), `open` (at the start), `uniform` (it charges its chain's one price), the qualities and costs of a
-    scenario file, and `UNREGULATED`.
+    scenario file, `UNREGULATED`, and `number` (among its firm's stores at the site, from 1).
     """
     populations: tuple[str, ...]
     """The names of the demand states."""
@@ -75,6 +77,8 @@ class World:
     discount: float
     shocks: Literal["logit", "normal"]
     shock_scale: float
+    price_selection: Literal["lowest", "highest"] = "lowest"
+    moves: Literal["next_period", "same_period"] = "next_period"
     spacings: tuple[Spacing, ...] = ()
     store_caps: tuple[StoreCap, ...] = ()
 
@@ -93,10 +97,21 @@ class World:
         """(firm, site) for each slot."""
         return [self.store_names[store] for store in self.slot_store]
 
+    @cached_property
+    def slot_labels(self) -> list[str]:
+        """How the text of a network writes each slot."""
+        slots = self.stores.iloc[self.slot_store]
+        return list(map(slot_label, slots["firm"], slots["site"], slots["number"]))
+
+    @cached_property
+    def store_key(self) -> list[str]:
+        """The columns that tell stores apart."""
+        return ["firm", "site", *(["number"] if (self.stores["number"] > 1).any() else [])]
+
     @property
     def setting(self) -> Setting:
         """What results keep of the world."""
-        slots = tuple(self.slot_names)
+        slots = tuple(dict.fromkeys(self.slot_names))
         return Setting(name=self.name, market=self.market, sites=self.sites, firms=self.firms, slots=slots)
 
     @cached_property
@@ -129,10 +144,11 @@ class World:
         return np.array([draw_key(*name) for name in names], dtype=np.uint64)
 
     @cached_property
-    def _slot_origins(self) -> list[tuple[str, str]]:
+    def _slot_origins(self) -> list[tuple[str, ...]]:
         """What identifies each slot across policies."""
         slots = self.stores.iloc[self.slot_store]
-        return list(zip(slots["origin"], slots["site"], strict=True))
+        names = zip(slots["origin"], slots["site"], slots["number"], strict=True)
+        return [(firm, site, str(number)) if number > 1 else (firm, site) for firm, site, number in names]
 
     def inherit(self, earlier: "World", filled: Bools) -> Bools:
         """Carry networks (networks, slots) of an earlier world into this one. A new slot is as at the start."""
@@ -168,16 +184,14 @@ class World:
 
     def network_name(self, network: Network) -> str:
         """The open slots as `firm@site`, joined by semicolons; or `none`."""
-        names = (f"{firm}@{site}" for slot, (firm, site) in enumerate(self.slot_names) if network >> slot & 1)
-        return ";".join(names) or "none"
+        return write_network(network, self.slot_labels)
 
     def network_of(self, slots: str | Iterable[tuple[str, str]]) -> Network:
         """The network with these slots open, given as pairs (firm, site) or as `network_name` writes them."""
         if isinstance(slots, str):
-            names = [] if slots.strip() == "none" else [name.strip() for name in slots.split(";")]
-        else:
-            names = [f"{firm}@{site}" for firm, site in slots]
-        known = [f"{firm}@{site}" for firm, site in self.slot_names]
+            return read_network(slots, self.slot_labels)
+        counts, known = Counter((firm, site) for firm, site in slots), self.slot_labels
+        names = [slot_label(*pair, number + 1) for pair, count in counts.items() for number in range(count)]
         return sum({1 << known.index(check_choice("slot", name, known)) for name in names})
 
     def open_stores(self, network: Network) -> Bools:
@@ -228,6 +242,7 @@ class World:
             unit_tax=self.column("unit_tax"),
             sales_tax_rate=self.column("sales_tax_rate"),
             price_cap=self.column("price_cap"),
+            selection=self.price_selection,
         )
 
     def _dynamic_game(self, prices: PriceGame) -> DynamicGame:
@@ -250,6 +265,8 @@ class World:
             discount=float(self.discount),
             shocks=self.shocks,
             shock_scale=float(self.shock_scale),
+            same_period=self.moves == "same_period",
+            follows=np.where(self.column("number")[slots] > 1, np.arange(len(slots)) - 1, -1),
         )
 
 

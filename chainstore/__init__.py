@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from chainstore.scenario import Scenario, load
     from chainstore.solution import Solution
     from chainstore.sweep import Sweep
+    from chainstore.table import TableSolution, solve_table
     from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError
 
 __all__ = [
@@ -35,7 +36,9 @@ __all__ = [
     "Solution",
     "SolverError",
     "Sweep",
+    "TableSolution",
     "load",
+    "solve_table",
 ]
 
 _HOMES = {
@@ -48,6 +51,7 @@ _HOMES = {
     "chainstore.scenario": ("Scenario", "load"),
     "chainstore.solution": ("Solution",),
     "chainstore.sweep": ("Sweep",),
+    "chainstore.table": ("TableSolution", "solve_table"),
     "equilibrium.errors": ("ChainstoreError", "ChainstoreWarning", "InputError", "SolverError"),
 }
 

@@ -24,7 +24,7 @@ class Run:
         self.firms: pd.DataFrame = record.firms
         """Each firm's accounts."""
         self.events: pd.DataFrame = record.events
-        """Openings and closings. A move is paid for in its period, and shows in the network of the next."""
+        """Openings and closings. A move is paid for in its period, and by default shows in the next."""
         self.stores: gpd.GeoDataFrame = record.stores
         """Each open store's price and sales."""
         self.cells: gpd.GeoDataFrame = record.cells

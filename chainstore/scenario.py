@@ -33,7 +33,7 @@ from scenarios.study import Study
 if TYPE_CHECKING:
     from abm.agents import Firm
 
-Solver = Literal["auto", "exact"]
+Solver = Literal["auto", "exact", "simulated"]
 
 
 def load(source: str | os.PathLike[str]) -> Scenario:
@@ -84,14 +84,19 @@ class Scenario:
         *,
         policy: PolicySource | None = None,
         solver: Solver = "auto",
+        paths: int = Solving.paths,
+        horizon: int = Solving.horizon,
+        solver_seed: int = Solving.solver_seed,
         cache: bool = True,
         progress: Progress = silent,
     ) -> Solution:
         """Find the Markov-perfect equilibrium, or load it from the cache. Raises `SolverError` if none is found.
 
+        `solver="simulated"` is the 2006 paper's method, on so many `paths` of `horizon` periods.
         `progress` is called with the name of a stage of work and the share of it that is done.
         """
-        study, solving = Study.of(self._loaded, policy), Solving(solver=solver, cache=cache)
+        study = Study.of(self._loaded, policy)
+        solving = Solving(solver=solver, cache=cache, paths=paths, horizon=horizon, solver_seed=solver_seed)
         shift = checked_shift(study.policies[0], self._world) if study.policies else None
         if shift and not shift.start:
             return Solution(study, solve_world(shift.world, solving, progress))
@@ -107,6 +112,9 @@ class Scenario:
         seed: int = 0,
         firms: Mapping[str, type[Firm]] | None = None,
         solver: Solver = "auto",
+        paths: int = Solving.paths,
+        horizon: int = Solving.horizon,
+        solver_seed: int = Solving.solver_seed,
         cache: bool = True,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -117,7 +125,8 @@ class Scenario:
         A policy is a file, or a dictionary with a file's keys. `firms` gives your own agents, as for `Solution.run`.
         The policies are spread over `workers` processes, or over the Dask cluster whose address is `scheduler`.
         """
-        study, solving = Study.of(self._loaded, *policies), Solving(solver=solver, cache=cache)
+        study = Study.of(self._loaded, *policies)
+        solving = Solving(solver=solver, cache=cache, paths=paths, horizon=horizon, solver_seed=solver_seed)
         design = Design(runs=runs, periods=periods, seed=seed, firms=dict(firms or {}))
         self._check_size()
         found = compare(self._world, study.policies, design, solving, Workers(workers, scheduler), progress)
@@ -132,6 +141,9 @@ class Scenario:
         periods: int = 30,
         seed: int = 0,
         solver: Solver = "auto",
+        paths: int = Solving.paths,
+        horizon: int = Solving.horizon,
+        solver_seed: int = Solving.solver_seed,
         cache: bool = True,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -141,7 +153,8 @@ class Scenario:
 
         Finished points are kept in the cache, so a sweep that was stopped resumes.
         """
-        study, solving = Study.of(self._loaded, policy), Solving(solver=solver, cache=cache)
+        study = Study.of(self._loaded, policy)
+        solving = Solving(solver=solver, cache=cache, paths=paths, horizon=horizon, solver_seed=solver_seed)
         design = Design(runs=runs, periods=periods, seed=seed)
         self._check_size()
         points = grid_points(self._world, self._loaded.layers, next(iter(study.policies), None), vary)

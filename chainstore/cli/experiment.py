@@ -28,6 +28,9 @@ def compare(
     out: options.Out = options.OUT,
     pictures: Annotated[bool, typer.Option(help="Draw the maps, charts and animations.")] = True,
     solver: options.Solver = "auto",
+    paths: options.Paths = options.PATHS,
+    horizon: options.Horizon = options.HORIZON,
+    solver_seed: options.SolverSeed = 0,
     cache: options.Cache = True,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -37,6 +40,7 @@ def compare(
         loaded = chainstore.load(scenario)
         comparison = loaded.compare(
             *policies, runs=runs, periods=periods, seed=seed, solver=solver, cache=cache,
+            paths=paths, horizon=horizon, solver_seed=solver_seed,
             workers=workers, scheduler=scheduler, progress=progress,
         )  # fmt: skip
         comparison.save(out, pictures=pictures, progress=progress)
@@ -64,6 +68,9 @@ def sweep(
     seed: options.Seed = 0,
     out: options.Out = options.OUT,
     solver: options.Solver = "auto",
+    paths: options.Paths = options.PATHS,
+    horizon: options.Horizon = options.HORIZON,
+    solver_seed: options.SolverSeed = 0,
     cache: options.Cache = True,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
@@ -74,6 +81,7 @@ def sweep(
         loaded = chainstore.load(scenario)
         found = loaded.sweep(
             grid, policy=policy, runs=runs, periods=periods, seed=seed, solver=solver, cache=cache,
+            paths=paths, horizon=horizon, solver_seed=solver_seed,
             workers=workers, scheduler=scheduler, progress=progress,
         )  # fmt: skip
         found.save(out)

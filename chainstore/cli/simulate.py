@@ -20,6 +20,9 @@ def run(
     video: Annotated[bool, typer.Option("--video", help="Also write the map as an MP4.")] = False,
     policy: options.Policy = None,
     solver: options.Solver = "auto",
+    paths: options.Paths = options.PATHS,
+    horizon: options.Horizon = options.HORIZON,
+    solver_seed: options.SolverSeed = 0,
     cache: options.Cache = True,
 ) -> None:
     """Simulate one history, and draw its animated map."""
@@ -29,7 +32,10 @@ def run(
 
             check_video_support()
         loaded = chainstore.load(scenario)
-        solution = loaded.solve(policy=policy, solver=solver, cache=cache, progress=progress)
+        solution = loaded.solve(
+            policy=policy, solver=solver, paths=paths, horizon=horizon, solver_seed=solver_seed,
+            cache=cache, progress=progress,
+        )  # fmt: skip
         history = solution.run(periods, seed=seed, progress=progress)
         history.save(out, shade=shade, video=video, progress=progress)
     summaries.show_run(loaded.name, history, out)
@@ -43,12 +49,18 @@ def solve(
     ] = False,
     policy: options.Policy = None,
     solver: options.Solver = "auto",
+    paths: options.Paths = options.PATHS,
+    horizon: options.Horizon = options.HORIZON,
+    solver_seed: options.SolverSeed = 0,
     cache: options.Cache = True,
 ) -> None:
     """Find the equilibrium of opening and closing stores, and its long run."""
     with working(out) as progress:
         loaded = chainstore.load(scenario)
-        solution = loaded.solve(policy=policy, solver=solver, cache=cache, progress=progress)
+        solution = loaded.solve(
+            policy=policy, solver=solver, paths=paths, horizon=horizon, solver_seed=solver_seed,
+            cache=cache, progress=progress,
+        )  # fmt: skip
         solution.save(out, tables=tables)
     summaries.show_solution(loaded.name, solution, out)
 

@@ -56,12 +56,17 @@ def show_prices(name: str, prices: Prices, out: Path) -> None:
         say("No store is open. Name some with --network, or list a firm's `stores` in the scenario.")
     totals = ", ".join(f"{words(key)} {number(summary[key])}" for key in ("consumer_surplus", "travel_cost"))
     say(f"Per period: {totals}. First-order conditions hold to {summary['foc_residual']:.0e}.")
+    verdict = "hold" if summary["meets_second_order"] else "fail: some firm is not at its best prices"
+    say(f"Second-order conditions {verdict}.")
     show_files(out)
 
 
 def how_solved(summary: dict[str, Any]) -> str:
     """One line on how far to trust a solution."""
-    return f"Solved exactly: {summary['states']:,} states, residual {summary['residual']:.0e}."
+    how = "exactly"
+    if summary["solver"] == "simulated":
+        how = f"on {summary['paths']:,} simulated paths of {summary['horizon']} periods"
+    return f"Solved {how}: {summary['states']:,} states, residual {summary['residual']:.0e}."
 
 
 def show_files(out: Path) -> None:

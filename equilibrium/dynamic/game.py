@@ -41,6 +41,12 @@ class DynamicGame:
     shock_scale: float
     same_period: bool = False
     """Whether moves take effect before this period's profit is earned."""
+    follows: Ints | None = None
+    """(slots,): the player's slot before this one at the same site, or −1. None if no slot has one.
+
+    A slot opens only while the one that it follows has a store, and that one closes only while this has none. So
+    a player has one way to open at a site and one way to close, however many stores it may have there.
+    """
 
     @property
     def slots(self) -> int:
@@ -71,6 +77,17 @@ class DynamicGame:
     def actions_of(self, player: int) -> slice:
         """A player's actions."""
         return slice(int(self.first_action[player]), int(self.first_action[player + 1]))
+
+    @cached_property
+    def waits_for(self) -> Bools:
+        """(slots, slots): the first follows the second."""
+        follows = np.full(self.slots, -1) if self.follows is None else self.follows
+        return follows[:, None] == np.arange(self.slots)
+
+    def in_order(self, filled: Bools) -> Bools:
+        """(networks,), from (networks, slots): those that play can reach, with no store after an empty slot."""
+        later, earlier = np.nonzero(self.waits_for)
+        return np.asarray((filled[:, later] <= filled[:, earlier]).all(axis=1))
 
     def grant(self, network: Network, moves: Network) -> Network:
         """Those of one period's moves that go ahead: of two openings too close together, the lower slot's does."""

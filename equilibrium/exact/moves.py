@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.compiled import inlined, kernel
-from equilibrium.dynamic.game import STAY, DynamicGame, pack
+from equilibrium.dynamic.game import STAY, DynamicGame, pack, pack_all
 from equilibrium.lanes import BLOCK
 from equilibrium.types import Bools, Floats, Ints
 
@@ -21,6 +21,8 @@ class Rules(NamedTuple):
     approval: Floats
     too_close: Ints  # (actions,): the slots that block this opening
     slot_too_close: Ints  # (slots,): the same by slot; empty if rivals' openings never clash
+    follows: Ints  # (actions,): the slot that must have a store for this opening, as a bit
+    followed_by: Ints  # (actions,): the slot that must have none for this closing
     capped: Ints  # (caps,)
     cap: Ints
     restricted: Bools  # (actions,): whether other stores can forbid it
@@ -38,6 +40,8 @@ def make_rules(game: DynamicGame) -> Rules:
     slot = game.action_slot
     bit = np.where(slot != STAY, 1 << np.maximum(slot, 0), 0)
     too_close = np.array([pack(row) for row in game.too_close], dtype=np.int64)
+    follows, followed_by = pack_all(game.waits_for), pack_all(game.waits_for.T)
+    restricted = game.too_close.any(axis=1) | game.capped.any(axis=0) | (follows + followed_by > 0)
     rivals_clash = (game.too_close & (game.slot_player[:, None] != game.slot_player)).any()
     joints = []
     for left_out in range(game.players + 1):
@@ -61,9 +65,11 @@ def make_rules(game: DynamicGame) -> Rules:
         approval=by_action(game.approval, 1.0),
         too_close=by_action(too_close, 0),
         slot_too_close=too_close if rivals_clash else too_close[:0],
+        follows=by_action(follows, 0),
+        followed_by=by_action(followed_by, 0),
         capped=np.array([pack(row) for row in game.capped], dtype=np.int64),
         cap=np.array(game.cap, dtype=np.int64),
-        restricted=by_action(game.too_close.sum(axis=1) + game.capped.sum(axis=0) > 0, False),
+        restricted=by_action(restricted, False),
         lane_payoff=np.where(has_store, closing[:, None, None], allowed[:, None, None]),
         needs_approval=np.bincount(game.slot_player, (game.approval > 0) & (game.approval < 1), game.players) > 0,
         same_period=game.same_period,
@@ -85,8 +91,8 @@ def _count_bits(bits: int) -> int:
 def move_payoff(rules: Rules, action: int, network: int) -> float:
     """What an action pays at once; −inf if it is forbidden."""
     if network & rules.bit[action]:
-        return rules.closing_payoff[action]
-    if network & rules.too_close[action]:
+        return -math.inf if network & rules.followed_by[action] else rules.closing_payoff[action]
+    if network & rules.too_close[action] or ~network & rules.follows[action]:
         return -math.inf
     for cap in range(len(rules.cap)):
         if rules.capped[cap] & rules.bit[action] and _count_bits(network & rules.capped[cap]) >= rules.cap[cap]:

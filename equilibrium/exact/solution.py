@@ -34,7 +34,15 @@ class ExactSolution:
         strategy = self.equilibrium.strategy
         if owner < strategy.game.players:
             return strategy.values[:, owner]
-        return Chain(strategy.game, strategy.probabilities).present_value(owner_profit(self.industry, owner))
+        chain, profit = Chain(strategy.game, strategy.probabilities), owner_profit(self.industry, owner)
+        return chain.present_value(chain.expect(profit) if strategy.game.same_period else profit)
+
+    def long_run_trading(self) -> Floats:
+        """(demand states, networks): the long-run distribution of the states in which prices clear."""
+        game = self.industry.moves
+        if not game.same_period:
+            return self.long_run
+        return Chain(game, self.equilibrium.strategy.probabilities).move(self.long_run)
 
     def summary(self) -> dict[str, Any]:
         """The size of the game, how well it is solved, and its long run."""
@@ -59,7 +67,8 @@ class ExactSolution:
             "consumer_surplus": self.table.consumer_surplus,
             "travel_cost": self.table.travel_cost,
         }
-        means = {name: float((self.long_run * values).sum()) for name, values in by_state.items()}
+        trading = self.long_run_trading()
+        means = {name: float((trading * values).sum()) for name, values in by_state.items()}
         return means | {"openings": float(openings.sum()), "closings": float(closings.sum())}
 
 

@@ -12,6 +12,7 @@ from abm.results import Record
 from abm.world import World
 from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError
 from equilibrium.exact.size import check_fits, memory_needed
+from equilibrium.simulated.solver import SimulatedSolution
 from equilibrium.types import Progress, silent
 from scenarios.experiments.workers import Workers
 from scenarios.files.toml import blame
@@ -67,8 +68,9 @@ def checked_shift(policy: Policy, world: World) -> Shift:
 
 
 def arm_of(course: Course, design: Design, progress: Progress = silent) -> Arm:
-    """A course with its exact expectations, which do not hold for users' own agents."""
-    expected = None if design.firms else expected_flows(course.regimes, design.periods, progress)
+    """A course with its exact expectations, which do not hold for users' own agents or a simulated solution."""
+    inexact = design.firms or isinstance(course.solution, SimulatedSolution)
+    expected = None if inexact else expected_flows(course.regimes, design.periods, progress)
     return Arm(course.regimes, expected)
 
 

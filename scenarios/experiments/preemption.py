@@ -75,7 +75,7 @@ def preemption_table(world: World, grid: Grid, progress: Progress = silent) -> p
                     "entry_cost": float(industry.entry_cost.mean()),
                     name: value,  # as given: the mean of equal numbers can differ from them by rounding
                     **asdict(measure_conditions(solution.equilibrium.strategy, contest)),
-                    **market_outcomes(trade, solution.long_run),
+                    **market_outcomes(trade, solution.long_run_trading()),
                     "residual": solution.equilibrium.residual,
                 }
             )

@@ -1,5 +1,6 @@
 """Building the table of stores from the firms of a scenario."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -38,26 +39,34 @@ def build_stores(
 
 def store_rows(firm: FirmSection, sites: list[str], from_files: Iterable[str] = ()) -> list[dict[str, Any]]:
     """One firm's rows of `World.stores`: its slots and its permanent stores."""
-    for key in ("sites", "stores"):
-        check_names(key, getattr(firm, key) or [], sites, "site")
-    slots, standing = set(sites if firm.sites is None else firm.sites), {*firm.stores, *from_files}
+    slots, standing = set(sites if firm.sites is None else firm.sites), Counter(firm.stores) | Counter(set(from_files))
+    room = (
+        firm.stores_per_site if isinstance(firm.stores_per_site, dict) else dict.fromkeys(sites, firm.stores_per_site)
+    )
+    for key, names in (("sites", firm.sites or []), ("stores", standing), ("stores_per_site", room)):
+        check_names(key, names, sites, "site")
+    for site, count in standing.items():
+        if count > room.get(site, 1):
+            times = "twice" if count == 2 else f"{count} times"
+            raise InputError(f'stores: "{site}" is listed {times}. List it less often, or raise `stores_per_site`.')
     if not slots and not standing:
         raise InputError("it has no store and no site to open one. List `sites` or `stores`, or remove the firm.")
     rows: list[dict[str, Any]] = [
         {
             "firm": firm.name,
             "site": site,
+            "number": number,
             "owner": firm.name,
             "origin": firm.name,
             "movable": site in slots,
-            "open": site in standing,
+            "open": number <= standing[site],
             "uniform": firm.pricing == "uniform",
             "spread_fixed_cost": firm.spread_fixed_cost,
             "spread_marginal_cost": firm.spread_marginal_cost,
             **UNREGULATED,
         }
         for site in sites
-        if site in slots or site in standing
+        for number in range(1, 1 + (room.get(site, 1) if site in slots else standing[site]))
     ]
     for key in ("quality", "marginal_cost", "fixed_cost", "entry_cost", "exit_value"):
         value = getattr(firm, key)

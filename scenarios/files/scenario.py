@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from abm.networks import check_labels
 from abm.world import World
 from scenarios import examples
 from scenarios.files.firms import build_stores
@@ -48,7 +49,7 @@ def build_world(settings: ScenarioFile, layers: Layers) -> World:
     sites = build_sites(settings.sites, market, layers)
     firms, stores = build_stores(settings.firms, settings.other_firms, sites["firm"])
     transition = np.array([state.next or [1.0] for state in settings.population], dtype=float)
-    return World(
+    world = World(
         name=settings.name or "",
         market=market,
         sites=sites.geometry,
@@ -60,3 +61,5 @@ def build_world(settings: ScenarioFile, layers: Layers) -> World:
         **settings.consumers.model_dump(),
         **settings.game.model_dump(),
     )
+    check_labels(world.slot_labels)
+    return world

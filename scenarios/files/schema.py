@@ -17,6 +17,11 @@ BySite = Annotated[
     Annotated[float, Tag("<one>")] | Annotated[dict[Label, float], Tag("<each>")],
     Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
 ]
+Count = Annotated[int, Field(ge=1, le=100)]
+CountBySite = Annotated[
+    Annotated[Count, Tag("<one>")] | Annotated[dict[Label, Count], Tag("<each>")],
+    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
+]
 Region = Annotated[
     Annotated[Name, Tag("<file>")] | Annotated[list[Pair], Field(min_length=3), Tag("<corners>")],
     Discriminator(lambda value: "<corners>" if isinstance(value, list) else "<file>"),
@@ -139,6 +144,7 @@ class FirmSection(ChainSection):
     name: Label
     sites: list[Label] | None = None
     stores: list[Label] = Field(default_factory=list)
+    stores_per_site: CountBySite = 1
     entry_cost: BySite = 0.0
     exit_value: BySite = 0.0
 
@@ -149,6 +155,8 @@ class GameSection(Section):
     discount: Annotated[float, Field(ge=0, lt=1)]
     shocks: Literal["logit", "normal"] = "logit"
     shock_scale: Positive = 1.0
+    moves: Literal["next_period", "same_period"] = "next_period"
+    price_selection: Literal["lowest", "highest"] = "lowest"
 
 
 class ScenarioFile(Section):

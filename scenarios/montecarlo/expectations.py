@@ -54,7 +54,7 @@ def flows_without_moves(regimes: Sequence[Regime], periods: int) -> list[Flows]:
 
 
 def _distributions(regimes: Sequence[Regime], periods: int) -> Iterator[tuple[int, World, Floats, list[Floats]]]:
-    """Each period's number, world and distribution, and its expected openings, closings and shocks."""
+    """Each period's number, world and distribution as prices clear, and its expected openings, closings and shocks."""
     world = regimes[0].world
     mass = np.zeros((len(world.transition), 1 << len(world.slot_store)))
     mass[0, world.industry.start] = 1.0
@@ -66,7 +66,8 @@ def _distributions(regimes: Sequence[Regime], periods: int) -> Iterator[tuple[in
         world, strategy = regime.world, regime.strategy
         assert isinstance(strategy, ExactStrategy)
         chain = Chain(strategy.game, strategy.probabilities)
-        yield period, world, mass, [*chain.move_rates(mass), np.einsum("dk,dik->i", mass, strategy.expected_shocks)]
+        trading = chain.move(mass) if strategy.game.same_period else mass
+        yield period, world, trading, [*chain.move_rates(mass), np.einsum("dk,dik->i", mass, strategy.expected_shocks)]
         mass = chain.step(mass)
 
 

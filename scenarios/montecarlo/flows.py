@@ -110,18 +110,27 @@ def _features(world: World, states: States, by_zone: bool) -> tuple[Floats, Floa
 
 def average_runs(world: World, played: Played, groupings: Sequence[tuple[Ints, bool]]) -> list[Flows]:
     """Average a period within groups of runs, once for each grouping: the group of runs 0, 1, ..., and `by_zone`."""
+    states, state = _after_moves(played) if world.industry.moves.same_period else (played.states, played.state)
     weights = []
     for group, by_zone in groupings:
         size = np.bincount(group)
         counts = scipy.sparse.csc_array(
-            (np.ones(len(group)), (group, played.state[: len(group)])), shape=(len(size), len(played.states.filled))
+            (np.ones(len(group)), (group, state[: len(group)])), shape=(len(size), len(states.filled))
         )
         counts.data /= size[counts.indices]
         weights.append(Weights(counts, by_zone))
-    trades = average_trade(world, played.states, weights)
+    trades = average_trade(world, states, weights)
     return [
         Flows(world, trade, *_average_moves(played, group)) for trade, (group, _) in zip(trades, groupings, strict=True)
     ]
+
+
+def _after_moves(played: Played) -> tuple[States, Ints]:
+    """The distinct states once the firms have moved, and each run's row there."""
+    runs = played.states.take(played.state)
+    run, player = np.nonzero(played.moved != STAY)
+    runs.filled[run, played.moved[run, player]] ^= True
+    return runs.distinct()
 
 
 def _average_moves(played: Played, group: Ints) -> tuple[Floats, Floats, Floats]:

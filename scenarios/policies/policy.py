@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from abm.networks import check_labels
 from abm.world import World
 from equilibrium.errors import ChainstoreWarning, InputError, check_choice, suggest
 from scenarios.files.layers import Layers
@@ -53,6 +54,7 @@ class Policy:
                 world = _apply(change, world, self)
         with blame(self.source):
             _check_entrants(self.changes, world)
+            check_labels(world.slot_labels)
         return world
 
 

@@ -83,6 +83,11 @@ def _store_for_sale(name: str, stores: pd.DataFrame) -> int:
     standing = stores["open"]
     check_choice("store of the merging firms at", name, [*stores.loc[standing, "site"], *in_full])
     rows = stores.index[(in_full == name) | (standing & (stores["site"] == name))]
+    if len(several := rows[in_full.duplicated(keep=False)[rows]]):
+        raise InputError(
+            f'"{in_full[several[0]]}" stands for several stores, which cannot be sold. '
+            "Sell another, or set `stores_per_site` to 1 there."
+        )
     if len(rows) > 1:
         raise InputError(f'more than one of the firms has a store at "{name}". Write it as "{in_full[rows[0]]}".')
     return int(rows[0])

@@ -6,11 +6,14 @@ import numpy as np
 
 from abm.regime import Regime
 from abm.world import World
+from equilibrium.errors import InputError
 from equilibrium.exact.horizon import solve_backwards
 from equilibrium.exact.solution import ExactSolution
+from equilibrium.simulated.mapping import Paths
 from equilibrium.types import Floats, Progress, silent
 from scenarios.storage.archive import fingerprint
 from scenarios.storage.cache import Solving, solve_cached
+from scenarios.storage.simulated import simulate_cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,12 @@ class Course:
 
 def solve_world(world: World, solving: Solving, progress: Progress = silent) -> Course:
     """The course of a world that never changes."""
-    solution = solve_cached(world.industry, cache=solving.cache, progress=progress)
+    solution: ExactSolution
+    if solving.solver == "simulated":
+        paths = Paths(solving.paths, solving.horizon, solving.solver_seed)
+        solution = simulate_cached(world.industry, paths, cache=solving.cache, progress=progress)
+    else:
+        solution = solve_cached(world.industry, cache=solving.cache, progress=progress)
     return Course((Regime(world, solution.equilibrium.strategy),), solution)
 
 
@@ -48,6 +56,8 @@ def solve_shift(baseline: Course, shift: Shift, solving: Solving, progress: Prog
     earlier = baseline.regimes * shift.start
     if fingerprint(shift.world.industry) == fingerprint(baseline.world.industry):
         return Course((*earlier, Regime(shift.world, baseline.regimes[0].strategy)), baseline.solution)
+    if shift.announced and shift.start and solving.solver == "simulated":
+        raise InputError("The simulated solver cannot solve the periods before an announced policy. Use the exact one.")
     later = solve_world(shift.world, solving, progress)
     if shift.announced and shift.start and baseline.world.players:
         strategies = solve_backwards(baseline.solution, _values_at_the_change(baseline, later), shift.start, progress)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from equilibrium.errors import check_choice
+from equilibrium.errors import InputError, check_choice, check_count
 from equilibrium.exact.size import check_fits
 from equilibrium.exact.solution import ExactSolution, solve_exactly
 from equilibrium.exact.solver import Equilibrium, ExactStrategy
@@ -22,9 +22,16 @@ class Solving:
 
     solver: str = "auto"
     cache: bool = True
+    paths: int = 700
+    horizon: int = 15
+    solver_seed: int = 0
 
     def __post_init__(self) -> None:
-        check_choice("solver", self.solver, ("auto", "exact"))
+        check_choice("solver", self.solver, ("auto", "exact", "simulated"))
+        for name, least in (("paths", 1), ("horizon", 1), ("solver_seed", 0)):
+            object.__setattr__(self, name, check_count(name, getattr(self, name), least))
+            if self.solver != "simulated" and getattr(self, name) != getattr(Solving, name):
+                raise InputError(f'{name} is a setting of the solver "simulated". Choose that solver, or leave it out.')
 
 
 def solve_cached(industry: Industry, *, cache: bool = True, progress: Progress = silent) -> ExactSolution:

@@ -121,7 +121,11 @@ class PlainGame:
         by_action = [self.joints[:, player] == action for action in range(available.shape[1])]
         matrices = [game.discount * self._matrix(chances, joints) for joints in by_action]
         paid = [(chances * self.paid[player])[:, :, joints].sum(axis=2) for joints in by_action]
-        now = np.column_stack([(self.profit[:, player] + payoff).ravel() for payoff in paid])
+        earned = [self.profit[:, player]] * len(by_action)
+        if game.same_period:
+            after = chances * self.profit[:, player][:, self.following]
+            earned = [after[:, :, joints].sum(axis=2) for joints in by_action]
+        now = np.column_stack([(profit + payoff).ravel() for profit, payoff in zip(earned, paid, strict=True)])
         now[available == 0] = -np.inf
         approval, value = np.where(available == 0, 1.0, available), np.zeros(self.states)
         for _ in range(100):

@@ -23,11 +23,11 @@ def write(figure: Figure, x: float, y: float, *, size: float, weight: str = "nor
 
 def tell_news(caption: Text, changes: Changes | None, inches: float) -> None:
     """The period's moves in words: each by name if that fits, and otherwise their number. The first period has None."""
-    line = "The starting network"
+    line = "The first period's network"
     if changes is not None:
         kinds = (("opens", changes.opened), ("closes", changes.closed))
         line = "  ·  ".join(
-            f"{shorten(firm, 20)} {verb} at {shorten(site, 26)}" for verb, stores in kinds for firm, site in stores
+            f"{shorten(firm, 20)} {verb} at {shorten(site, 26)}" for verb, stores in kinds for firm, site, *_ in stores
         )
         if len(line) > inches / _NEWS_LETTER:
             line = f"Openings: {len(changes.opened)}  ·  Closings: {len(changes.closed)}"

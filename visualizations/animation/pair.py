@@ -51,7 +51,10 @@ class PairSlide:
         self._records = records = (baseline, changed)
         # Plain tables, because geopandas is slow to pick rows.
         self._tables = [
-            (pd.DataFrame(record.stores)[["period", "firm", "site", "demand"]], pd.DataFrame(record.cells))
+            (
+                pd.DataFrame(record.stores).filter(["period", "firm", "site", "number", "demand"]),
+                pd.DataFrame(record.cells),
+            )
             for record in records
         ]
         # Both maps are fitted to both runs, so that a store has the same place and scale on either side.

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from abm.results import Record
+from visualizations.changes import Store, stores_in
 from visualizations.charts.time_axis import mark_population, set_time_axis
 from visualizations.firms import moving_firms, styles_of_run
 from visualizations.style import FAINT, INK, MUTED, add_legend, new_axes, set_title, shorten
@@ -13,19 +14,26 @@ _GAP_BETWEEN_FIRMS = 0.6
 
 def network_timeline(record: Record, ax: Axes | None = None) -> Axes:
     """Chart a row for each slot, with a bar over the periods in which it has a store."""
-    slots, firms = record.setting.slots, moving_firms(record.setting)
+    open_periods: dict[Store, list[int]] = {}
+    for store, period in zip(stores_in(record.stores), record.stores["period"], strict=True):
+        open_periods.setdefault(store, []).append(period)
+    slots = [
+        store
+        for first in record.setting.slots
+        for store in (first, *(further for further in open_periods if further[2:] and further[:2] == first))
+    ]
+    firms = moving_firms(record.setting)
     row_inches = 0.3 if len(slots) <= 30 else 0.14
     ax = ax or new_axes(10, 1.6 + row_inches * max(len(slots) + _GAP_BETWEEN_FIRMS * len(firms), 5))
     styles = styles_of_run(record)
     ordered = sorted(slots, key=lambda slot: firms.index(slot[0]))
-    rows = [row + _GAP_BETWEEN_FIRMS * firms.index(firm) for row, (firm, _) in enumerate(ordered)]
-    open_periods = {slot: periods.to_numpy() for slot, periods in record.stores.groupby(["firm", "site"])["period"]}
+    rows = [row + _GAP_BETWEEN_FIRMS * firms.index(firm) for row, (firm, *_) in enumerate(ordered)]
     for row, slot in zip(rows, ordered, strict=True):
         if slot in open_periods:
             ax.broken_barh(_spells(open_periods[slot]), (row - 0.34, 0.68), color=styles[slot[0]].colour, linewidth=0)
 
     set_time_axis(ax, record.periods)
-    names = [f"{shorten(firm, 20)}  ·  {shorten(site, 28)}" for firm, site in ordered]
+    names = [f"{shorten(firm, 20)}  ·  {shorten(site, 28)}{''.join(number)}" for firm, site, *number in ordered]
     ax.set_yticks(rows, names, parse_math=False, color=INK, size=9.5 if len(slots) <= 30 else 7)
     ax.set_ylim(max(rows, default=0) + 0.8, -0.8)
     ax.grid(axis="y", color=FAINT, linewidth=0.8)
@@ -38,6 +46,6 @@ def network_timeline(record: Record, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _spells(periods: np.ndarray) -> list[tuple[float, float]]:
+def _spells(periods: list[int]) -> list[tuple[float, float]]:
     """The left edge and the width of each unbroken run of periods."""
     return [(run[0] - 0.5, len(run)) for run in np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)]

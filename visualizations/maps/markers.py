@@ -34,12 +34,14 @@ class StoreMarkers:
         self._ax, self._styles = basemap.ax, styles
         self._outlines = {firm: style.outline() for firm, style in styles.items()}
         self._points = dict(zip(setting.sites.index, shapely.get_coordinates(setting.sites.to_numpy()), strict=True))
-        peaks: dict[Store, float] = stores.groupby(["firm", "site"])["demand"].max().to_dict()
+        peaks: dict[Store, float] = {}
+        for store, sales in sorted(zip(stores_in(stores), stores["demand"], strict=True)):
+            peaks[store] = sales  # the largest comes last
         self.top_sales = max(peaks.values(), default=0.0)
         side = basemap.points_per_unit() * max(self._ax.viewLim.size)
         self._top_radius = side * float(np.clip(0.145 / math.sqrt(len(peaks) + 1), 0.013, 0.029))
         self._radii = {store: self.radius(peaks[store]) for store in sorted(peaks, key=self._rank)}
-        places = np.reshape([self._points[site] for _, site in self._radii], (-1, 2)) * basemap.points_per_unit()
+        places = np.reshape([self._points[site] for _, site, *_ in self._radii], (-1, 2)) * basemap.points_per_unit()
         self._shifts = dict(zip(self._radii, keep_apart(places, np.array(list(self._radii.values()))), strict=True))
         self._slots = set(setting.slots)
         self._slot_sites = list(dict.fromkeys(site for _, site in setting.slots))
@@ -60,7 +62,7 @@ class StoreMarkers:
     def footprints(self) -> list[tuple[str, Floats, float]]:
         """Each store's site, its shift from there, and the radius that it may fill, ring and all; both in points."""
         return [
-            (store[1], self._shifts[store], 1.2 * radius + (_RING_GAP if store in self._slots else 0.0))
+            (store[1], self._shifts[store], 1.2 * radius + (_RING_GAP if store[:2] in self._slots else 0.0))
             for store, radius in self._radii.items()
         ]
 
@@ -83,14 +85,14 @@ class StoreMarkers:
         self._closed.set_edgecolor(self._colours(changes.closed))
         self._place(self._glow, [*rings, *((store, circle, arm + _RING_GAP + 1) for store, _, arm in crosses)])
 
-        taken = {site for _, site in (*radii, *changes.closed)}
+        taken = {site for _, site, *_ in (*radii, *changes.closed)}
         self._place(self._vacant, [(("", site), circle, 2.8) for site in self._slot_sites if site not in taken])
 
     def _rank(self, store: Store) -> int:
         return list(self._styles).index(store[0])
 
     def _colours(self, stores: Iterable[Store]) -> list[str]:
-        return [self._styles[firm].colour for firm, _ in stores]
+        return [self._styles[firm].colour for firm, *_ in stores]
 
     def _layer(self, zorder: int, **look: object) -> PathCollection:
         layer = PathCollection([], sizes=[1.0], offsets=np.empty((0, 2)), offset_transform=self._ax.transData)
@@ -105,4 +107,4 @@ class StoreMarkers:
                 for store, path, radius in shapes
             ]
         )
-        layer.set_offsets(np.reshape([self._points[site] for (_, site), _, _ in shapes], (-1, 2)))
+        layer.set_offsets(np.reshape([self._points[store[1]] for store, _, _ in shapes], (-1, 2)))

@@ -1,0 +1,66 @@
+"""Networks as text: the labels of the open slots, in order, joined by semicolons."""
+
+from collections.abc import Sequence
+
+from equilibrium.errors import InputError, check_choice
+from equilibrium.types import Network
+
+
+def slot_label(firm: str, site: str, number: int = 1) -> str:
+    """`firm@site`, with `#2`, `#3`, ... for a firm's further stores there."""
+    return f"{firm}@{site}" + (f"#{number}" if number > 1 else "")
+
+
+def write_network(network: Network, labels: Sequence[str]) -> str:
+    """The text of a network; `none` if it is empty."""
+    return ";".join(label for slot, label in enumerate(labels) if network >> slot & 1) or "none"
+
+
+def read_network(text: str, labels: Sequence[str]) -> Network:
+    """The reverse of `write_network`. Labels without semicolons may come in any order."""
+    if text.strip() == "none":
+        return 0
+    if any(";" in label for label in labels) and (network := _read_in_order(text + ";", labels, 0)) is not None:
+        return network
+    return sum({1 << labels.index(check_choice("slot", name.strip(), labels)) for name in text.split(";")})
+
+
+def _read_in_order(text: str, labels: Sequence[str], first: int) -> Network | None:
+    if not text:
+        return 0
+    for slot in range(first, len(labels)):
+        if text.startswith(labels[slot] + ";"):
+            rest = _read_in_order(text[len(labels[slot]) + 1 :], labels, slot + 1)
+            if rest is not None:
+                return rest | 1 << slot
+    return None
+
+
+def check_labels(labels: Sequence[str]) -> None:
+    """Refuse labels with which two networks would have the same text.
+
+    Two readings of one text are extended for as long as one is the start of the other (Sardinas and Patterson, 1953).
+    """
+    words = [label + ";" for label in labels]
+    # The last slots of the reading that is behind and of the one ahead, the text between them, and the whole text.
+    waiting = [
+        (behind, ahead, long.removeprefix(short), long)
+        for behind, short in enumerate(words)
+        for ahead, long in enumerate(words)
+        if behind != ahead and long.startswith(short)
+    ]
+    seen = set()
+    while waiting:
+        behind, ahead, lead, text = waiting.pop()
+        if not lead:
+            raise InputError(
+                f'"{text[:-1]}" would name two different networks. Rename a firm or a site that has @, ; or # in it.'
+            )
+        if (behind, ahead, lead) in seen:
+            continue
+        seen.add((behind, ahead, lead))
+        for slot, word in enumerate(words[behind + 1 :], behind + 1):
+            if lead.startswith(word):
+                waiting.append((slot, ahead, lead.removeprefix(word), text))
+            elif word.startswith(lead):
+                waiting.append((ahead, slot, word.removeprefix(lead), text + word.removeprefix(lead)))

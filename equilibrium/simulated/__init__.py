@@ -1,0 +1,1 @@
+"""The 2006 paper's own method, which values each action on simulated paths."""

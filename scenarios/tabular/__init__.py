@@ -1,0 +1,1 @@
+"""Games whose profits the user gives, with no geography."""
