@@ -26,6 +26,7 @@ class Guess:
     probabilities: Floats
     """(demand states, networks, actions)"""
     sweeps: int = 0
+    newton_steps: int = 0
 
 
 def nobody_moves(bellman: Bellman) -> Guess:
@@ -53,7 +54,7 @@ def iterate(bellman: Bellman, guess: Guess, step: float, on_sweep: Callable[[flo
 
     Acceleration waits until the sweeps have all but chosen an equilibrium, so that it does not pick another.
     """
-    patience, anderson = _PATIENCE / step, None
+    patience, anderson = max(_PATIENCE, 1.0 / (1.0 - bellman.game.discount)) / step, None
     best = milestone = math.inf
     reached_at = guess.sweeps
     while guess.sweeps - reached_at < patience:
@@ -75,9 +76,9 @@ def iterate(bellman: Bellman, guess: Guess, step: float, on_sweep: Callable[[flo
 
 
 def action_values_of(bellman: Bellman, guess: Guess) -> Floats:
-    """v, from relative values: if a sweep adds g to those, their level is (I − discount * T)^−1 g."""
-    action_values = bellman.action_values(guess.values, guess.probabilities)
-    game = bellman.game
+    """v, from relative values: if a sweep adds g to those, their level is (I − discount * T)^−1 g. It uses up the guess."""
+    game, action_values = bellman.game, bellman.action_values(guess.values, guess.probabilities)
+    # The guess's probabilities are overwritten, as they may be too large to copy.
     gain = (bellman.respond(action_values, guess.probabilities) - guess.values).mean(axis=2)
     later = game.discount * game.transition @ _present_value(bellman) @ gain
     action_values += np.repeat(later, np.diff(game.first_action), axis=1)[:, None]

@@ -3,20 +3,49 @@
 import math
 from pathlib import Path
 
+import numba
+import numpy as np
 import psutil
 
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.errors import InputError
+from equilibrium.exact.iteration import ANDERSON_DEPTH
+from equilibrium.exact.paths.krylov import MOST_PRODUCTS
+from equilibrium.industry import Industry
 
 _PROGRAM_BYTES = 400e6
+_MOST_SLOTS = 40  # past this, no machine's memory will do, and the counts need not be computed
 
 
-def memory_needed(game: DynamicGame) -> float:
-    """Peak bytes: two arrays by state and action, and several by state and player or by state alone."""
-    if game.slots > 200:
+def memory_needed(game: DynamicGame, strategies: int = 1) -> float:
+    """Peak bytes: while the game is solved, or while the long run is found with so many strategies held."""
+    if game.slots > _MOST_SLOTS:
         return math.inf
-    per_state = 2 * (game.slots + game.players) + 6 * game.players + 14
-    return _PROGRAM_BYTES + 8.0 * per_state * game.states
+    actions, players = game.slots + game.players, game.players
+    solving = actions + (2 * ANDERSON_DEPTH + 5) * players + 3
+    afterwards = strategies * (2 * actions + players) + 2 * players + 22
+    return _PROGRAM_BYTES + 8.0 * max(solving, afterwards) * game.states
+
+
+def memory_for_newton(game: DynamicGame) -> float:
+    """Peak bytes with Newton steps, which hold several actions-by-actions matrices for each state."""
+    actions = game.slots + game.players
+    return memory_needed(game) + 8.0 * (9 * actions**2 + MOST_PRODUCTS * game.players) * game.states
+
+
+def seconds_needed(industry: Industry) -> float:
+    """A rough time on this machine's cores, if best responses converge. benchmarks/exact.py sets it beside the truth."""
+    game, prices = industry.moves, industry.prices
+    if game.slots > _MOST_SLOTS:
+        return math.inf
+    stores, cells = len(prices.site) - game.slots / 2, prices.population.shape[1]
+    priced = len(np.unique(prices.priced_like)) / len(prices.population)
+    options = np.diff(game.first_action)
+    joints = float(np.prod(options))
+    pricing = priced * stores * (1500 + 3.5 * cells)
+    sweeps = 90 * (0.5 * game.players * joints + (200 if game.shocks == "normal" else 10) * options.sum())
+    long_run = 12 * (100 + joints * (12 + 4 * len(game.transition)))
+    return 1e-9 * game.states * (pricing + sweeps + long_run) / numba.get_num_threads()
 
 
 def memory_available() -> float:
@@ -30,11 +59,10 @@ def memory_available() -> float:
 
 def check_fits(game: DynamicGame, strategies: int = 1) -> None:
     """Refuse a game that the exact solver cannot hold in memory, with so many strategies of it."""
-    needed, available = _PROGRAM_BYTES + strategies * (memory_needed(game) - _PROGRAM_BYTES), memory_available()
+    needed, available = memory_needed(game, strategies), memory_available()
     if needed > available:
-        excess = math.log2(min(needed, 1e300) / available)
         amount = f"about {needed / 1e9:,.0f} GB" if needed < 1e15 else "more than a million GB"
-        fitting = game.slots - math.ceil(excess) if needed < 1e15 else 24
+        fitting = game.slots - math.ceil(math.log2(needed / available)) if needed < 1e15 else 24
         raise InputError(
             f"firms.sites: the game has {game.slots} slots, so 2^{game.slots} networks. Solving it exactly takes "
             f"{amount} of memory, and this machine has {available / 1e9:,.0f} GB. List fewer `sites` for each firm, "

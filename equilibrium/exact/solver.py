@@ -1,18 +1,24 @@
 """The exact Markov-perfect equilibrium."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from equilibrium.dynamic.game import DynamicGame, pack_all
 from equilibrium.dynamic.strategy import Choices, States
-from equilibrium.errors import SolverError
+from equilibrium.errors import InputError, SolverError
 from equilibrium.exact.bellman import Bellman
-from equilibrium.exact.iteration import action_values_of, best_response_gap, iterate, nobody_moves
+from equilibrium.exact.checkpoints import FORGETFUL, Arrays, Checkpoints
+from equilibrium.exact.iteration import Guess, action_values_of, best_response_gap, iterate, nobody_moves
+from equilibrium.exact.paths.continuation import carry_over
+from equilibrium.exact.paths.fallback import end_cycles
+from equilibrium.exact.size import memory_available, memory_for_newton
 from equilibrium.types import Floats, Network, Progress, silent
 
 MAX_RESIDUAL = 1e-8
+FOLLOWED = "followed from the baseline"
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,22 +76,76 @@ class Equilibrium:
     method: str
 
 
-def solve_game(game: DynamicGame, profit: Floats, progress: Progress = silent) -> Equilibrium:
+def solve_game(
+    game: DynamicGame,
+    profit: Floats,
+    progress: Progress = silent,
+    checkpoints: Checkpoints = FORGETFUL,
+    *,
+    start: Guess | None = None,
+) -> Equilibrium:
     """Solve a game in which the players earn `profit` (demand states, players, networks) each period."""
+    bellman, saved = Bellman(game, profit), checkpoints.load("game")
+    guess = Guess(saved["values"], saved["probabilities"], int(saved["sweeps"])) if saved else start
+    guess, saved = guess or nobody_moves(bellman), None
+
+    def snapshot() -> Arrays:
+        return {"values": guess.values, "probabilities": guess.probabilities, "sweeps": np.array(guess.sweeps)}
+
+    with checkpoints.keeping("game", snapshot) as tick:
+        method = _converge(bellman, guess, progress, tick)
+    return _checked(bellman, guess, method, progress)
+
+
+def follow_game(
+    first: tuple[DynamicGame, Floats] | None,
+    game: DynamicGame,
+    profit: Floats,
+    prior: Floats,
+    progress: Progress = silent,
+) -> Equilibrium:
+    """Solve a game by following an equilibrium into it. `first` and `prior` are as for `carry_over`."""
+    if memory_for_newton(game) > memory_available():
+        raise InputError(f"Following an equilibrium takes {memory_for_newton(game) / 1e9:,.0f} GB. Try fewer sites.")
     bellman = Bellman(game, profit)
-    guess = nobody_moves(bellman)
-    for step in (1.0, 0.5, 0.2):
-        if iterate(bellman, guess, step, lambda done: progress("Solving the game", done)):
-            method = "best responses" if step == 1.0 else "damped best responses"
-            break
+    guess, turns = carry_over(Bellman(*first) if first else None, bellman, prior, lambda: progress("Following", 0.0))
+    progress("Following", 1.0)
+    if turns is None:
+        method = f"{_converge(bellman, guess, progress, lambda: None)}, after the path was lost"
     else:
-        raise SolverError(
-            f"The firms' best responses still cycle after {guess.sweeps:,} sweeps, so no equilibrium was found. "
-            f"Try a game.shock_scale above {game.shock_scale:g}: small shocks make choices jump."
-        )
-    strategy = ExactStrategy(game, action_values_of(bellman, guess))
-    sweeps = guess.sweeps
-    del guess  # its probabilities are as large as the strategy's
+        method = FOLLOWED + (", through turning points" if turns else "")
+    return _checked(bellman, guess, method, progress)
+
+
+def _converge(bellman: Bellman, guess: Guess, progress: Progress, tick: Callable[[], None]) -> str:
+    """Try ever dearer methods, and name the one that brought the guess to an equilibrium."""
+
+    def report(stage: str, done: float) -> None:
+        progress(stage, done)
+        tick()
+
+    game = bellman.game
+    newton_fits = memory_for_newton(game) <= memory_available()
+    for step in (1.0, 0.5) if newton_fits else (1.0, 0.5, 0.2, 0.05):
+        if iterate(bellman, guess, step, partial(report, "Solving the game")):
+            return "best responses" if step == 1.0 else "damped best responses"
+    cycling = "Best responses cycle: taking Newton steps"
+    if newton_fits and np.isfinite(guess.values).all():
+        method = end_cycles(bellman, guess, lambda: report(cycling, guess.newton_steps / (guess.newton_steps + 50)))
+        if method:
+            progress(cycling, 1.0)
+            return method
+    newton = f"{guess.newton_steps:,} Newton steps" if newton_fits else "without the memory for Newton steps"
+    raise SolverError(
+        f"No equilibrium was found in {guess.sweeps:,} sweeps and {newton}: the firms' best responses cycle. "
+        f"Try a game.shock_scale above {game.shock_scale:g}, as small shocks make choices jump."
+    )
+
+
+def _checked(bellman: Bellman, guess: Guess, method: str, progress: Progress) -> Equilibrium:
+    """Turn a guess that has settled into a strategy, and make sure of it."""
+    strategy = ExactStrategy(bellman.game, action_values_of(bellman, guess))
+    guess.probabilities = np.empty(0)  # they are as large as the strategy's
     residual = best_response_gap(bellman, strategy.values, strategy.probabilities)
     if not residual <= MAX_RESIDUAL:
         raise SolverError(
@@ -93,4 +153,4 @@ def solve_game(game: DynamicGame, profit: Floats, progress: Progress = silent) -
             "Try a larger game.shock_scale or a smaller game.discount: profits dwarf the shocks."
         )
     progress("Solving the game", 1.0)
-    return Equilibrium(strategy, residual, sweeps, method)
+    return Equilibrium(strategy, residual, guess.sweeps, method)

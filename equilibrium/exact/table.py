@@ -6,6 +6,7 @@ import numpy as np
 
 from equilibrium.compiled import in_chunks
 from equilibrium.dynamic.game import unpack_all
+from equilibrium.exact.checkpoints import FORGETFUL, Checkpoints
 from equilibrium.industry import Industry, sum_by
 from equilibrium.types import Bools, Floats, Progress, silent
 
@@ -22,13 +23,18 @@ class PriceTable:
     travel_cost: Floats
 
 
-def price_every_state(industry: Industry, progress: Progress = silent) -> PriceTable:
+def price_every_state(
+    industry: Industry, progress: Progress = silent, checkpoints: Checkpoints = FORGETFUL
+) -> PriceTable:
     """Solve the price game in each state. Demand states that differ only in size share one solution."""
     game, players, networks = industry.prices, industry.moves.players, 1 << industry.moves.slots
-    earnings = np.empty((len(game.population), players, networks))
-    totals = np.empty((3, len(game.population), networks))
+    earnings = np.zeros((len(game.population), players, networks))
+    totals, resumed = np.zeros((3, len(game.population), networks)), 0
+    if saved := checkpoints.load("prices"):
+        earnings, totals, resumed = saved["earnings"], saved["totals"], int(saved["done"])
 
     def work(start: int, stop: int) -> int:
+        start, stop = resumed + start, resumed + stop
         is_open = stores_in(industry, start, stop)
         for priced in np.unique(game.priced_like):
             found = industry.bertrand.solve(is_open, priced)
@@ -40,8 +46,13 @@ def price_every_state(industry: Industry, progress: Progress = silent) -> PriceT
                 totals[:, state, start:stop] = growth * summed
         return stop
 
-    for done in in_chunks(work, networks, min(2048, max(64, networks // 8))):
-        progress("Pricing every network", done / networks)
+    done = resumed
+    with checkpoints.keeping(
+        "prices", lambda: {"earnings": earnings, "totals": totals, "done": np.array(done)}
+    ) as tick:
+        for done in in_chunks(work, networks - resumed, min(1024, max(64, networks // 8))):
+            progress("Pricing every network", done / networks)
+            tick()
     return PriceTable(earnings, *totals)
 
 

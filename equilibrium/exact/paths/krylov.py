@@ -13,6 +13,8 @@ from scipy.linalg import solve_triangular
 from equilibrium.compiled import kernel
 from equilibrium.types import Floats
 
+MOST_PRODUCTS = 120
+
 
 def norm(array: Floats) -> float:
     """The Euclidean length."""
@@ -24,10 +26,11 @@ def dot(left: Floats, right: Floats) -> float:
     return float(np.einsum("i,i", left.ravel(), right.ravel()))
 
 
-def gmres(apply: Callable[[Floats], Floats], target: Floats, tolerance: float, most: int) -> tuple[Floats, float]:
-    """The x that brings `apply(x)` nearest to `target` in at most so many products, and its relative residual."""
+def gmres(apply: Callable[[Floats], Floats], target: Floats, tolerance: float) -> Floats:
+    """An x with `apply(x)` within the share `tolerance` of `target`, or else the nearest found. Callers check it."""
     if not (size := norm(target)) > 0:
-        return np.zeros_like(target), size
+        return np.zeros_like(target)
+    most = min(MOST_PRODUCTS, target.size)
     basis, triangle, turns = np.empty((most + 1, target.size)), np.zeros((most, most + 1)), np.zeros((most, 2))
     basis[0], rest = target.ravel() / size, np.eye(1, most + 1)[0]
     for step in range(most):
@@ -36,9 +39,9 @@ def gmres(apply: Callable[[Floats], Floats], target: Floats, tolerance: float, m
         if not abs(rest[step + 1]) > tolerance:
             break
     if not np.isfinite(rest).all():
-        return np.zeros_like(target), math.inf
+        return np.zeros_like(target)
     weights = solve_triangular(triangle[: step + 1, : step + 1].T, rest[: step + 1])
-    return size * np.einsum("k,ki->i", weights, basis[: step + 1]).reshape(target.shape), abs(rest[step + 1])
+    return size * np.einsum("k,ki->i", weights, basis[: step + 1]).reshape(target.shape)
 
 
 @kernel
