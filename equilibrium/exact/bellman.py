@@ -9,6 +9,7 @@ Values are (demand states, players, networks); probabilities and action values a
 """
 
 import math
+import threading
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -66,7 +67,7 @@ class Bellman:
         self.shocks = make_shocks(game.shocks, game.shock_scale)
         self._networks = 1 << game.slots
         self._transition = game.discount * game.transition
-        self._continuation = aligned(self.profit)
+        self._continuation, self._threads = aligned(self.profit), threading.local()
         work = np.diff(self.rules.first_joint).max() * game.players + len(self.rules.bit) * (
             400 if self.shocks.normal else 20
         )
@@ -126,11 +127,12 @@ class Bellman:
         return list(in_chunks(work, self._networks, self._chunk))
 
     def _scratch(self) -> _Scratch:
-        actions = len(self.rules.bit)
-        values, response, best = aligned(np.zeros((3, actions, BLOCK)))
-        return _Scratch(
-            make_block(self.rules), values, response, best, np.ones((3, actions)), make_shock_scratch(actions)
-        )
+        if not hasattr(self._threads, "scratch"):
+            actions = len(self.rules.bit)
+            by_lane = aligned(np.zeros((3, actions, BLOCK)))
+            by_state = np.ones((3, actions)), make_shock_scratch(actions)
+            self._threads.scratch = _Scratch(make_block(self.rules), by_lane[0], by_lane[1], by_lane[2], *by_state)
+        return self._threads.scratch
 
 
 @kernel

@@ -1,6 +1,5 @@
 """A market with far fewer cells and nearly the same prices."""
 
-import heapq
 from dataclasses import replace
 
 import numpy as np
@@ -10,30 +9,27 @@ from equilibrium.prices.game import PriceGame
 from equilibrium.types import Floats, Ints
 
 _FEWEST_CELLS = 20 * TILE  # with fewer, a sketch costs more than it saves
-_CELLS_PER_CLUSTER = 32
+_CELLS_PER_CLUSTER = 24
+_MOST_HALVINGS = 8
 
 
 def sketch_of(game: PriceGame) -> PriceGame | None:
-    """Merge cells whose options are alike, by splitting the most varied cluster again and again."""
+    """Merge cells whose options are alike. Clusters are halved, in turn, at the mean of their most varied trait."""
     cells = len(game.outside_utility)
     if cells < _FEWEST_CELLS or not np.isfinite(game.travel_cost).all():
         return None
-    weight = game.population_share.sum(axis=0)
-    traits = np.vstack([game.travel_cost, game.outside_utility])
-    clusters = [_rated(traits, weight, np.flatnonzero(weight))]
-    while len(clusters) < TILE * min(8, round(cells / _CELLS_PER_CLUSTER / TILE)) and clusters[0][0] < 0:
-        *_, members, beyond = heapq.heappop(clusters)
-        for half in (members[beyond], members[~beyond]):
-            heapq.heappush(clusters, _rated(traits, weight, half))
-    parts = [members for *_, members, _ in clusters]
-    means = np.column_stack([np.average(traits[:, part], axis=1, weights=weight[part]) for part in parts])
-    population = np.column_stack([game.population[:, part].sum(axis=1) for part in parts])
+    weight, traits = game.population_share.sum(axis=0), np.vstack([game.travel_cost, game.outside_utility])
+    inhabited = np.flatnonzero(weight)
+    weight, traits, cluster = weight[inhabited], traits[:, inhabited], np.zeros(len(inhabited), np.int64)
+    for _ in range(min(_MOST_HALVINGS, round(np.log2(cells / _CELLS_PER_CLUSTER)))):
+        offset = traits - (_sums(weight * traits, cluster) / np.bincount(cluster, weight))[:, cluster]
+        widest = _sums(weight * offset**2, cluster).argmax(axis=0)
+        halves = 2 * cluster + (offset[widest[cluster], np.arange(len(cluster))] > 0)
+        cluster = (np.cumsum(np.bincount(halves) > 0) - 1)[halves]
+    means = _sums(weight * traits, cluster) / np.bincount(cluster, weight)
+    population = _sums(game.population[:, inhabited], cluster)
     return replace(game, travel_cost=means[:-1], outside_utility=means[-1], population=population)
 
 
-def _rated(traits: Floats, weight: Floats, members: Ints) -> tuple[float, int, Ints, np.ndarray]:
-    """A cluster for the heap: minus its spread in its most varied trait, and who is above the mean in that."""
-    offset = traits[:, members] - np.average(traits[:, members], axis=1, weights=weight[members])[:, None]
-    spread = (offset**2 * weight[members]).sum(axis=1)
-    beyond = offset[spread.argmax()] > 0
-    return -spread.max() if 0 < beyond.sum() < len(beyond) else 0.0, int(members[0]), members, beyond
+def _sums(rows: Floats, cluster: Ints) -> Floats:
+    return np.array([np.bincount(cluster, row) for row in rows])
