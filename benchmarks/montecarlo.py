@@ -11,7 +11,7 @@ from scenarios.files.scenario import load_scenario
 from scenarios.montecarlo.paired import Arm, Design, compare_arms
 from scenarios.policies.policy import load_policy
 from scenarios.policies.timing import Course, solve_shift, solve_world
-from scenarios.storage.cache import Solving
+from scenarios.solving import Solving
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from abm.agents import Firm, Option
     from abm.model import RetailModel
     from chainstore.comparison import Comparison
+    from chainstore.equilibria import Equilibria
     from chainstore.preemption import Preemption
     from chainstore.prices import Prices
     from chainstore.run import Run
@@ -20,11 +21,13 @@ if TYPE_CHECKING:
     from chainstore.sweep import Sweep
     from chainstore.table import TableSolution, solve_table
     from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError
+    from scenarios.solving import Solver
 
 __all__ = [
     "ChainstoreError",
     "ChainstoreWarning",
     "Comparison",
+    "Equilibria",
     "Firm",
     "InputError",
     "Option",
@@ -34,6 +37,7 @@ __all__ = [
     "Run",
     "Scenario",
     "Solution",
+    "Solver",
     "SolverError",
     "Sweep",
     "TableSolution",
@@ -45,6 +49,7 @@ _HOMES = {
     "abm.agents": ("Firm", "Option"),
     "abm.model": ("RetailModel",),
     "chainstore.comparison": ("Comparison",),
+    "chainstore.equilibria": ("Equilibria",),
     "chainstore.preemption": ("Preemption",),
     "chainstore.prices": ("Prices",),
     "chainstore.run": ("Run",),
@@ -53,6 +58,7 @@ _HOMES = {
     "chainstore.sweep": ("Sweep",),
     "chainstore.table": ("TableSolution", "solve_table"),
     "equilibrium.errors": ("ChainstoreError", "ChainstoreWarning", "InputError", "SolverError"),
+    "scenarios.solving": ("Solver",),
 }
 
 

@@ -41,7 +41,9 @@ class Comparison:
         """Each site's chance of having a store, by period."""
         self.spread: pd.DataFrame = effects.spread
         """Quantiles over single runs of the market's measures, by period."""
-        found = {one.name: findings(one, self.totals[self.totals["policy"] == one.name]) for one in study.policies}
+        self.equilibria: pd.DataFrame | None = effects.equilibria
+        """With `follow`: the market's exact totals in each equilibrium."""
+        found = {one.name: findings(one, self.totals, self.equilibria) for one in study.policies}
         self.summary: dict[str, Any] = {**design.description, "findings": found, "solutions": solutions}
         """The `findings` on each policy, and how each game was solved."""
 
@@ -54,7 +56,8 @@ class Comparison:
         summary = {"command": "compare", **self.summary, **self._study.description}
         with result_folder(Path(folder), summary, self._study.inputs) as out:
             for name in TABLES:
-                write_csv(out / f"{'comparison' if name == 'totals' else name}.csv", getattr(self._effects, name))
+                if (table := getattr(self._effects, name)) is not None:
+                    write_csv(out / f"{'comparison' if name == 'totals' else name}.csv", table)
             if pictures:
                 self._draw(out, progress)
 

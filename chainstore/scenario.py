@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 
 from abm.snapshot import Snapshot
 from chainstore.comparison import Comparison
+from chainstore.equilibria import Equilibria
 from chainstore.preemption import Preemption
 from chainstore.prices import Prices
 from chainstore.solution import Solution
 from chainstore.sweep import Sweep
-from equilibrium.errors import check_choice
-from equilibrium.exact.size import check_fits
+from equilibrium.errors import check_choice, check_count
+from equilibrium.exact.size import check_fits, memory_needed, seconds_needed
 from equilibrium.types import Progress, silent
 from scenarios.experiments.compare import checked_shift, compare
+from scenarios.experiments.equilibria import find_equilibria
 from scenarios.experiments.grid import grid_points
 from scenarios.experiments.preemption import preemption_grid, preemption_table
 from scenarios.experiments.sweep import sweep
@@ -27,13 +29,11 @@ from scenarios.files.toml import blame
 from scenarios.montecarlo.paired import Design
 from scenarios.policies.policy import PolicySource
 from scenarios.policies.timing import solve_shift, solve_world
-from scenarios.storage.cache import Solving
+from scenarios.solving import Solver, SolverName, Solving
 from scenarios.study import Study
 
 if TYPE_CHECKING:
     from abm.agents import Firm
-
-Solver = Literal["auto", "exact", "simulated"]
 
 
 def load(source: str | os.PathLike[str]) -> Scenario:
@@ -62,6 +62,18 @@ class Scenario:
         """Where stores stand or could stand."""
         return gpd.GeoDataFrame({"site": self._world.sites.index}, geometry=self._world.sites.array.copy())
 
+    @property
+    def size(self) -> dict[str, float]:
+        """The game's `slots` and `states`, and roughly the `seconds` and `gigabytes` that solving it exactly takes."""
+        industry = self._world.industry
+        seconds, gigabytes = seconds_needed(industry), memory_needed(industry.moves) / 1e9
+        return {
+            "slots": industry.moves.slots,
+            "states": industry.moves.states,
+            "seconds": seconds,
+            "gigabytes": gigabytes,
+        }
+
     def prices(
         self,
         network: str | Iterable[tuple[str, str]] | None = None,
@@ -83,26 +95,31 @@ class Scenario:
         self,
         *,
         policy: PolicySource | None = None,
-        solver: Solver = "auto",
-        paths: int = Solving.paths,
-        horizon: int = Solving.horizon,
-        solver_seed: int = Solving.solver_seed,
+        solver: Solver | SolverName = "auto",
         cache: bool = True,
         progress: Progress = silent,
     ) -> Solution:
         """Find the Markov-perfect equilibrium, or load it from the cache. Raises `SolverError` if none is found.
 
-        `solver="simulated"` is the 2006 paper's method, on so many `paths` of `horizon` periods.
         `progress` is called with the name of a stage of work and the share of it that is done.
         """
         study = Study.of(self._loaded, policy)
-        solving = Solving(solver=solver, cache=cache, paths=paths, horizon=horizon, solver_seed=solver_seed)
+        solving = Solving.of(solver, cache)
         shift = checked_shift(study.policies[0], self._world) if study.policies else None
         if shift and not shift.start:
             return Solution(study, solve_world(shift.world, solving, progress))
         self._check_size()
         baseline = solve_world(self._world, solving, progress)
         return Solution(study, solve_shift(baseline, shift, solving, progress) if shift else baseline)
+
+    def equilibria(
+        self, starts: int = 20, *, seed: int = 0, cache: bool = True, progress: Progress = silent
+    ) -> Equilibria:
+        """Solve the game exactly from so many starts, and keep the distinct equilibria."""
+        search = {"starts": check_count("starts", starts, 1), "seed": check_count("seed", seed, 0)}
+        self._check_size()
+        found = find_equilibria(self._world, *search.values(), cache=cache, progress=progress)
+        return Equilibria(Study.of(self._loaded), search, *found)
 
     def compare(
         self,
@@ -111,10 +128,8 @@ class Scenario:
         periods: int = 30,
         seed: int = 0,
         firms: Mapping[str, type[Firm]] | None = None,
-        solver: Solver = "auto",
-        paths: int = Solving.paths,
-        horizon: int = Solving.horizon,
-        solver_seed: int = Solving.solver_seed,
+        follow: int = 0,
+        solver: Solver | SolverName = "auto",
         cache: bool = True,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -123,11 +138,12 @@ class Scenario:
         """Solve the game under each policy, and simulate many histories of it beside the baseline, on the same draws.
 
         A policy is a file, or a dictionary with a file's keys. `firms` gives your own agents, as for `Solution.run`.
+        With `follow=N`, every equilibrium of the baseline found from N starts is followed into each policy.
         The policies are spread over `workers` processes, or over the Dask cluster whose address is `scheduler`.
         """
         study = Study.of(self._loaded, *policies)
-        solving = Solving(solver=solver, cache=cache, paths=paths, horizon=horizon, solver_seed=solver_seed)
-        design = Design(runs=runs, periods=periods, seed=seed, firms=dict(firms or {}))
+        solving = Solving.of(solver, cache)
+        design = Design(runs=runs, periods=periods, seed=seed, firms=dict(firms or {}), follow=follow)
         self._check_size()
         found = compare(self._world, study.policies, design, solving, Workers(workers, scheduler), progress)
         return Comparison(study, design, *found)
@@ -140,10 +156,7 @@ class Scenario:
         runs: int = 1000,
         periods: int = 30,
         seed: int = 0,
-        solver: Solver = "auto",
-        paths: int = Solving.paths,
-        horizon: int = Solving.horizon,
-        solver_seed: int = Solving.solver_seed,
+        solver: Solver | SolverName = "auto",
         cache: bool = True,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -154,7 +167,7 @@ class Scenario:
         Finished points are kept in the cache, so a sweep that was stopped resumes.
         """
         study = Study.of(self._loaded, policy)
-        solving = Solving(solver=solver, cache=cache, paths=paths, horizon=horizon, solver_seed=solver_seed)
+        solving = Solving.of(solver, cache)
         design = Design(runs=runs, periods=periods, seed=seed)
         self._check_size()
         points = grid_points(self._world, self._loaded.layers, next(iter(study.policies), None), vary)

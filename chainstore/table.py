@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from abm.networks import read_network
-from equilibrium.exact.chain import Chain
+from equilibrium.exact.operators.chain import Chain
 from equilibrium.exact.size import check_fits
 from equilibrium.exact.solver import Equilibrium, solve_game
 from equilibrium.exact.stationary import long_run

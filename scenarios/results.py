@@ -26,6 +26,8 @@ class Effects:
     """By period and `quantile` over single runs: the market's `baseline`, `with_policy` and `difference`."""
     histories: dict[str, tuple[Record, Record]]
     """By policy: one run of the baseline, and the run of the policy that has the same draws."""
+    equilibria: pd.DataFrame | None = None
+    """By `equilibrium` of the baseline, if they were followed: the market's exact totals."""
 
 
-TABLES = ("totals", "periods", "firms", "firm_periods", "zones", "zone_periods", "sites", "spread")
+TABLES = ("totals", "periods", "firms", "firm_periods", "zones", "zone_periods", "sites", "spread", "equilibria")

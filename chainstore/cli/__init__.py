@@ -16,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Simulate": [simulate.run, simulate.solve, simulate.prices],
+    "Simulate": [simulate.run, simulate.solve, simulate.equilibria, simulate.prices],
     "Judge policies": [experiment.compare, experiment.sweep],
     "From the papers": [preemption.preemption],
     "Set up a scenario": [bundled.examples, bundled.init],

@@ -11,7 +11,7 @@ import typer
 import chainstore
 from chainstore.cli import options
 from chainstore.cli.summaries import show_files
-from chainstore.cli.terminal import say, show_table, working
+from chainstore.cli.terminal import load_to_solve, say, show_table, working
 from equilibrium.errors import InputError
 from scenarios.wording import number, words
 
@@ -27,6 +27,14 @@ def compare(
     seed: options.Seed = 0,
     out: options.Out = options.OUT,
     pictures: Annotated[bool, typer.Option(help="Draw the maps, charts and animations.")] = True,
+    follow: Annotated[
+        int,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Follow the baseline's equilibria, as found from N starts, into each policy, and give the range.",
+        ),
+    ] = 0,
     solver: options.Solver = "auto",
     paths: options.Paths = options.PATHS,
     horizon: options.Horizon = options.HORIZON,
@@ -37,10 +45,10 @@ def compare(
 ) -> None:
     """Say who gains and loses under each policy, where, and how sure that is."""
     with working(out) as progress:
-        loaded = chainstore.load(scenario)
+        loaded = load_to_solve(scenario)
+        chosen = chainstore.Solver(solver, seed=solver_seed, paths=paths, horizon=horizon)
         comparison = loaded.compare(
-            *policies, runs=runs, periods=periods, seed=seed, solver=solver, cache=cache,
-            paths=paths, horizon=horizon, solver_seed=solver_seed,
+            *policies, runs=runs, periods=periods, seed=seed, follow=follow, solver=chosen, cache=cache,
             workers=workers, scheduler=scheduler, progress=progress,
         )  # fmt: skip
         comparison.save(out, pictures=pictures, progress=progress)
@@ -78,10 +86,10 @@ def sweep(
     """Solve and simulate over a grid of parameters or policy amounts. If stopped, it resumes."""
     with working(out) as progress:
         grid = _grid(vary)
-        loaded = chainstore.load(scenario)
+        loaded = load_to_solve(scenario)
+        chosen = chainstore.Solver(solver, seed=solver_seed, paths=paths, horizon=horizon)
         found = loaded.sweep(
-            grid, policy=policy, runs=runs, periods=periods, seed=seed, solver=solver, cache=cache,
-            paths=paths, horizon=horizon, solver_seed=solver_seed,
+            grid, policy=policy, runs=runs, periods=periods, seed=seed, solver=chosen, cache=cache,
             workers=workers, scheduler=scheduler, progress=progress,
         )  # fmt: skip
         found.save(out)

@@ -9,11 +9,21 @@ Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario fi
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Periods = Annotated[int, typer.Option(min=1, metavar="T", help="How many periods to simulate.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed gives the same results.")]
-Solver = Annotated[Literal["auto", "exact", "simulated"], typer.Option(help="How to solve the game.")]
-Paths = Annotated[int, typer.Option(min=1, metavar="R", help="For the simulated solver: how many paths.")]
-Horizon = Annotated[int, typer.Option(min=1, metavar="T", help="For the simulated solver: the periods in a path.")]
-SolverSeed = Annotated[int, typer.Option(min=0, metavar="S", help="For the simulated solver: the seed of its paths.")]
-Cache = Annotated[bool, typer.Option(help="Reuse saved solutions, and save new ones.")]
+Solver = Annotated[
+    Literal["auto", "exact", "simulated"], typer.Option(help="How to solve the game.", rich_help_panel="Solver")
+]
+Paths = Annotated[
+    int, typer.Option(min=1, metavar="R", help="For the simulated solver: how many paths.", rich_help_panel="Solver")
+]
+Horizon = Annotated[
+    int,
+    typer.Option(min=1, metavar="T", help="For the simulated solver: the periods in a path.", rich_help_panel="Solver"),
+]
+SolverSeed = Annotated[
+    int,
+    typer.Option(min=0, metavar="S", help="For the simulated solver: the seed of its paths.", rich_help_panel="Solver"),
+]
+Cache = Annotated[bool, typer.Option(help="Reuse saved solutions, and save new ones.", rich_help_panel="Solver")]
 Policy = Annotated[str | None, typer.Option(metavar="FILE", help="A policy to apply to the scenario.")]
 Runs = Annotated[int, typer.Option(min=2, metavar="N", help="How many histories to simulate.")]
 Workers = Annotated[

@@ -6,7 +6,7 @@ import typer
 
 import chainstore
 from chainstore.cli import options, summaries
-from chainstore.cli.terminal import working
+from chainstore.cli.terminal import load_to_solve, working
 
 
 def run(
@@ -31,11 +31,9 @@ def run(
             from visualizations.animation import check_video_support
 
             check_video_support()
-        loaded = chainstore.load(scenario)
-        solution = loaded.solve(
-            policy=policy, solver=solver, paths=paths, horizon=horizon, solver_seed=solver_seed,
-            cache=cache, progress=progress,
-        )  # fmt: skip
+        loaded = load_to_solve(scenario)
+        chosen = chainstore.Solver(solver, seed=solver_seed, paths=paths, horizon=horizon)
+        solution = loaded.solve(policy=policy, solver=chosen, cache=cache, progress=progress)
         history = solution.run(periods, seed=seed, progress=progress)
         history.save(out, shade=shade, video=video, progress=progress)
     summaries.show_run(loaded.name, history, out)
@@ -56,13 +54,26 @@ def solve(
 ) -> None:
     """Find the equilibrium of opening and closing stores, and its long run."""
     with working(out) as progress:
-        loaded = chainstore.load(scenario)
-        solution = loaded.solve(
-            policy=policy, solver=solver, paths=paths, horizon=horizon, solver_seed=solver_seed,
-            cache=cache, progress=progress,
-        )  # fmt: skip
+        loaded = load_to_solve(scenario)
+        chosen = chainstore.Solver(solver, seed=solver_seed, paths=paths, horizon=horizon)
+        solution = loaded.solve(policy=policy, solver=chosen, cache=cache, progress=progress)
         solution.save(out, tables=tables)
     summaries.show_solution(loaded.name, solution, out)
+
+
+def equilibria(
+    scenario: options.Scenario,
+    starts: Annotated[int, typer.Option(min=1, metavar="N", help="From how many starts to solve the game.")] = 20,
+    seed: options.Seed = 0,
+    out: options.Out = options.OUT,
+    cache: options.Cache = True,
+) -> None:
+    """Search for the game's several equilibria, and list their long runs."""
+    with working(out) as progress:
+        loaded = load_to_solve(scenario)
+        found = loaded.equilibria(starts, seed=seed, cache=cache, progress=progress)
+        found.save(out)
+    summaries.show_equilibria(loaded.name, found, out)
 
 
 def prices(

@@ -10,7 +10,7 @@ from chainstore.cli.terminal import say, show_table
 from scenarios.wording import number, words
 
 if TYPE_CHECKING:
-    from chainstore import Prices, Run, Solution
+    from chainstore import Equilibria, Prices, Run, Solution
 
 _MOST_ROWS = 12
 
@@ -39,6 +39,18 @@ def show_solution(name: str, solution: Solution, out: Path) -> None:
     say(name, style="bold")
     say(how_solved(solution.summary))
     _show_figures("long-run mean per period", solution.summary["long_run"])
+    show_files(out)
+
+
+def show_equilibria(name: str, found: Equilibria, out: Path) -> None:
+    """Each equilibrium's long run."""
+    count, columns = len(found.table), ["equilibrium", "starts", "stores", "variable_profit", "consumer_surplus"]
+    say(
+        f"{name}: {count} {'equilibrium' if count == 1 else 'equilibria'} from {found.summary['starts']} starts",
+        style="bold",
+    )
+    columns += ["likeliest_network", *(["price_selection"] if found.table["price_selection"].nunique() > 1 else [])]
+    show_table([words(column) for column in columns], found.table[columns].to_numpy().tolist())
     show_files(out)
 
 

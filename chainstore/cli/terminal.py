@@ -13,11 +13,14 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+import chainstore
 from equilibrium.errors import ChainstoreWarning, InputError, SolverError
 from scenarios.wording import number
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+_SECONDS_WORTH_A_WORD = 10
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -49,6 +52,19 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, numbe
     say()
     _console().print(table)
     say()
+
+
+def load_to_solve(source: str) -> chainstore.Scenario:
+    """Load a scenario, and say what to expect if solving it is long but possible."""
+    from equilibrium.exact.size import memory_available
+
+    scenario = chainstore.load(source)
+    size = scenario.size
+    if size["seconds"] >= _SECONDS_WORTH_A_WORD and size["gigabytes"] * 1e9 <= memory_available():
+        time = f"{size['seconds']:.0f} seconds" if size["seconds"] < 120 else f"{size['seconds'] / 60:.0f} minutes"
+        expectation = f"about {time} and {size['gigabytes']:.1f} GB. If stopped, it resumes from the cache."
+        warnings.warn(f"Solving {size['states']:,} states exactly takes {expectation}", ChainstoreWarning, stacklevel=2)
+    return scenario
 
 
 @contextmanager

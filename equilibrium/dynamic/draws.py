@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from equilibrium.compiled import strict_kernel
+from equilibrium.numerics.compiled import strict_kernel
 from equilibrium.types import Floats, Keys
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.compiled import in_chunks, strict_kernel
 from equilibrium.dynamic.draws import draw_demand_state, draw_shocks
 from equilibrium.dynamic.game import STAY, DynamicGame
 from equilibrium.dynamic.strategy import States, Strategy
+from equilibrium.numerics.compiled import in_chunks, strict_kernel
 from equilibrium.types import Bools, Floats, Ints, Keys
 
 _RUNS_PER_CHUNK = 8192

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.compiled import inlined, kernel
+from equilibrium.numerics.compiled import inlined, kernel
 from equilibrium.types import Floats
 
 _TAIL = 8.0  # a normal shock passes this with probability 6e-16

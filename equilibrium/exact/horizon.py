@@ -3,8 +3,8 @@
 import numpy as np
 
 from equilibrium.errors import SolverError
-from equilibrium.exact.bellman import Bellman
 from equilibrium.exact.iteration import TOLERANCE
+from equilibrium.exact.operators.bellman import Bellman
 from equilibrium.exact.size import check_fits
 from equilibrium.exact.solution import ExactSolution
 from equilibrium.exact.solver import ExactStrategy

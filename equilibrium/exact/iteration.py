@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equilibrium.acceleration import Anderson
-from equilibrium.exact.bellman import Bellman
+from equilibrium.exact.operators.bellman import Bellman
+from equilibrium.numerics.acceleration import Anderson
 from equilibrium.types import Floats
 
 TOLERANCE = 1e-11

@@ -7,8 +7,8 @@ import numpy as np
 
 from equilibrium.dynamic.game import DynamicGame, unpack_all
 from equilibrium.errors import SolverError
-from equilibrium.exact.bellman import Bellman
 from equilibrium.exact.iteration import Guess, advance, nobody_moves
+from equilibrium.exact.operators.bellman import Bellman
 from equilibrium.exact.solver import Equilibrium, solve_game
 from equilibrium.types import Floats, Progress, silent
 

@@ -10,8 +10,8 @@ import psutil
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.errors import InputError
 from equilibrium.exact.iteration import ANDERSON_DEPTH
-from equilibrium.exact.paths.krylov import MOST_PRODUCTS
 from equilibrium.industry import Industry
+from equilibrium.numerics.krylov import MOST_PRODUCTS
 
 _PROGRAM_BYTES = 400e6
 _MOST_SLOTS = 40  # past this, no machine's memory will do, and the counts need not be computed

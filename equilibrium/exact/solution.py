@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from equilibrium.exact.chain import Chain
+from equilibrium.exact.operators.chain import Chain
 from equilibrium.exact.size import check_fits
 from equilibrium.exact.solver import Equilibrium, solve_game
 from equilibrium.exact.stationary import long_run
 from equilibrium.exact.table import PriceTable, owner_profit, price_every_state, profit_table
 from equilibrium.industry import Industry
+from equilibrium.numerics.checkpoints import FORGETFUL, Checkpoints
 from equilibrium.types import Floats, Progress, silent
 
 
@@ -72,11 +73,28 @@ class ExactSolution:
         return means | {"openings": float(openings.sum()), "closings": float(closings.sum())}
 
 
-def solve_exactly(industry: Industry, progress: Progress = silent, table: PriceTable | None = None) -> ExactSolution:
+def solve_exactly(
+    industry: Industry,
+    progress: Progress = silent,
+    table: PriceTable | None = None,
+    checkpoints: Checkpoints = FORGETFUL,
+) -> ExactSolution:
     """Price every state, unless `table` has that already; then solve the game and find its long run."""
     check_fits(industry.moves)
     table = table or price_every_state(industry, progress)
-    equilibrium = solve_game(industry.moves, profit_table(industry, table), progress)
-    distribution = long_run(Chain(industry.moves, equilibrium.strategy.probabilities), industry.start, progress)
+    equilibrium = solve_game(industry.moves, profit_table(industry, table), progress, checkpoints)
+    return with_long_run(industry, table, equilibrium, progress, checkpoints)
+
+
+def with_long_run(
+    industry: Industry,
+    table: PriceTable,
+    equilibrium: Equilibrium,
+    progress: Progress = silent,
+    checkpoints: Checkpoints = FORGETFUL,
+) -> ExactSolution:
+    """Complete a solution."""
+    chain = Chain(industry.moves, equilibrium.strategy.probabilities)
+    distribution = long_run(chain, industry.start, progress, checkpoints)
     progress("Finding the long run", 1.0)
     return ExactSolution(industry, table, equilibrium, distribution)

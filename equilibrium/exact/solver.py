@@ -9,12 +9,12 @@ import numpy as np
 from equilibrium.dynamic.game import DynamicGame, pack_all
 from equilibrium.dynamic.strategy import Choices, States
 from equilibrium.errors import InputError, SolverError
-from equilibrium.exact.bellman import Bellman
-from equilibrium.exact.checkpoints import FORGETFUL, Arrays, Checkpoints
 from equilibrium.exact.iteration import Guess, action_values_of, best_response_gap, iterate, nobody_moves
+from equilibrium.exact.operators.bellman import Bellman
 from equilibrium.exact.paths.continuation import carry_over
 from equilibrium.exact.paths.fallback import end_cycles
 from equilibrium.exact.size import memory_available, memory_for_newton
+from equilibrium.numerics.checkpoints import FORGETFUL, Arrays, Checkpoints
 from equilibrium.types import Floats, Network, Progress, silent
 
 MAX_RESIDUAL = 1e-8
@@ -94,6 +94,7 @@ def solve_game(
 
     with checkpoints.keeping("game", snapshot) as tick:
         method = _converge(bellman, guess, progress, tick)
+        tick(ending=True)
     return _checked(bellman, guess, method, progress)
 
 
@@ -117,7 +118,7 @@ def follow_game(
     return _checked(bellman, guess, method, progress)
 
 
-def _converge(bellman: Bellman, guess: Guess, progress: Progress, tick: Callable[[], None]) -> str:
+def _converge(bellman: Bellman, guess: Guess, progress: Progress, tick: Callable[..., None]) -> str:
     """Try ever dearer methods, and name the one that brought the guess to an equilibrium."""
 
     def report(stage: str, done: float) -> None:

@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
-from equilibrium.acceleration import Anderson
-from equilibrium.compiled import in_chunks, kernel
 from equilibrium.errors import SolverError
-from equilibrium.exact.blocks import Block, destination, gather, joint_chances, make_block, read
-from equilibrium.exact.chain import Chain
-from equilibrium.exact.checkpoints import FORGETFUL, Checkpoints
-from equilibrium.exact.moves import Rules, grant
-from equilibrium.lanes import BLOCK, add_up
+from equilibrium.exact.operators.blocks import Block, destination, gather, joint_chances, make_block, read
+from equilibrium.exact.operators.chain import Chain
+from equilibrium.exact.operators.moves import Rules, grant
+from equilibrium.numerics.acceleration import Anderson
+from equilibrium.numerics.checkpoints import FORGETFUL, Checkpoints
+from equilibrium.numerics.compiled import in_chunks, kernel
+from equilibrium.numerics.lanes import BLOCK, add_up
 from equilibrium.types import Floats, Ints, Network, Progress, silent
 
 _NEGLIGIBLE = 1e-80

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equilibrium.compiled import in_chunks
 from equilibrium.dynamic.game import unpack_all
-from equilibrium.exact.checkpoints import FORGETFUL, Checkpoints
 from equilibrium.industry import Industry, sum_by
+from equilibrium.numerics.checkpoints import FORGETFUL, Checkpoints
+from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Bools, Floats, Progress, silent
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from equilibrium.compiled import kernel
 from equilibrium.errors import ChainstoreWarning, check_choice
+from equilibrium.numerics.compiled import kernel
 from equilibrium.prices import markups
 from equilibrium.prices.demand import Demand
 from equilibrium.prices.fallback import find_prices

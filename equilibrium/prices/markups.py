@@ -17,9 +17,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.compiled import kernel
-from equilibrium.elementary import log
-from equilibrium.lanes import BLOCK, TILE, add_products, add_up, aligned, load, load_tile, repeat, repeat_tile, store
+from equilibrium.numerics.compiled import kernel
+from equilibrium.numerics.elementary import log
+from equilibrium.numerics.lanes import (
+    BLOCK,
+    TILE,
+    add_products,
+    add_up,
+    aligned,
+    load,
+    load_tile,
+    repeat,
+    repeat_tile,
+    store,
+)
 from equilibrium.prices.tiles import Listing, Tables, list_stores, make_listing
 from equilibrium.types import Bools, Floats, Ints
 

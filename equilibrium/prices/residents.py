@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from equilibrium.compiled import inlined, kernel
-from equilibrium.elementary import log
-from equilibrium.lanes import TILE, add_up, aligned, load_tile, repeat_tile, store
+from equilibrium.numerics.compiled import inlined, kernel
+from equilibrium.numerics.elementary import log
+from equilibrium.numerics.lanes import TILE, add_up, aligned, load_tile, repeat_tile, store
 from equilibrium.prices.bertrand import Bertrand, Outcomes
 from equilibrium.prices.demand import Demand
 from equilibrium.prices.tiles import Listing, Tables, list_stores, make_listing

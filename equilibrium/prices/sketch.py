@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from equilibrium.lanes import TILE
+from equilibrium.numerics.lanes import TILE
 from equilibrium.prices.game import PriceGame
 from equilibrium.types import Floats, Ints
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.compiled import inlined, kernel
-from equilibrium.lanes import TILE, aligned
+from equilibrium.numerics.compiled import inlined, kernel
+from equilibrium.numerics.lanes import TILE, aligned
 from equilibrium.prices.game import PriceGame
 from equilibrium.types import Bools, Floats, Ints
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.compiled import in_chunks, inlined, kernel
 from equilibrium.dynamic.game import DynamicGame
-from equilibrium.exact.moves import Rules, approval_chance, grant, make_rules, move_payoff
+from equilibrium.exact.operators.moves import Rules, approval_chance, grant, make_rules, move_payoff
+from equilibrium.numerics.compiled import in_chunks, inlined, kernel
 from equilibrium.types import Floats, Ints
 
 _PATHS_PER_CHUNK = 64

@@ -8,8 +8,8 @@ import numpy as np
 
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.errors import InputError, SolverError
-from equilibrium.exact.bellman import Bellman
 from equilibrium.exact.iteration import best_response_gap
+from equilibrium.exact.operators.bellman import Bellman
 from equilibrium.exact.solution import ExactSolution
 from equilibrium.exact.solver import Equilibrium, ExactStrategy
 from equilibrium.simulated.mapping import Paths, SimulatedMapping

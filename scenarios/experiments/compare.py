@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,14 +14,15 @@ from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError
 from equilibrium.exact.size import check_fits, memory_needed
 from equilibrium.simulated.solver import SimulatedSolution
 from equilibrium.types import Progress, silent
+from scenarios.experiments.equilibria import find_equilibria, with_ranges
 from scenarios.experiments.workers import Workers
 from scenarios.files.toml import blame
 from scenarios.montecarlo.expectations import expected_flows
-from scenarios.montecarlo.paired import Arm, Design, compare_arms
+from scenarios.montecarlo.paired import Arm, Design, compare_arms, exact_effects
 from scenarios.policies.policy import Policy
 from scenarios.policies.timing import Course, Shift, solve_shift, solve_world
-from scenarios.results import TABLES, Effects
-from scenarios.storage.cache import Solving
+from scenarios.results import Effects
+from scenarios.solving import Solving
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +43,13 @@ def compare(
     """Solve and simulate each policy beside the baseline. Also returns each solution's summary, by name."""
     _check(policies, world, design)
     shifts = [checked_shift(policy, world) for policy in policies]
-    baseline = solve_world(world, solving, progress)
-    arm = arm_of(baseline, design, progress)
-    jobs = [partial(_effect, baseline, arm, shift, design, solving) for shift in shifts]
+    if design.follow and (design.firms or solving.solver.name not in ("auto", "exact")):
+        raise InputError("Following equilibria needs the exact solver, and firms that keep to its strategies.")
+    courses = [solve_world(world, solving, progress)]
+    if design.follow > 1:
+        courses += find_equilibria(world, design.follow, design.seed, cache=solving.cache, progress=progress)[0][1:]
+    baseline, baselines = courses[0], [(course, arm_of(course, design, progress)) for course in courses]
+    jobs = [partial(_effect, baselines, shift, design, solving) for shift in shifts]
     memory = memory_needed(world.industry.moves) + max(memory_needed(shift.world.industry.moves) for shift in shifts)
     found: dict[int, _Effect] = {}
     for position, effect in workers.run(jobs, memory, "Comparing policies", progress):
@@ -52,7 +57,9 @@ def compare(
             raise type(effect)(f"{policies[position].source}: {effect}")
         found[position] = effect
     effects = {policy.name: found[position] for position, policy in enumerate(policies)}
-    tables = {name: _stack({policy: effect.tables[name] for policy, effect in effects.items()}) for name in TABLES}
+    tables = {
+        name: _stack({policy: effect.tables[name] for policy, effect in effects.items()}) for name in found[0].tables
+    }
     history = _history(baseline, design)
     histories = {policy: (history, effect.history) for policy, effect in effects.items()}
     solutions = {"baseline": baseline.solution.summary()} | {name: effect.solution for name, effect in effects.items()}
@@ -91,9 +98,22 @@ def _check(policies: Sequence[Policy], world: World, design: Design) -> None:
         check_firm_classes(design.firms, {name for policy in policies for name in policy.apply(world).firms})
 
 
-def _effect(baseline: Course, arm: Arm, shift: Shift, design: Design, solving: Solving, progress: Progress) -> _Effect:
-    course = solve_shift(baseline, shift, solving, progress)
-    tables = compare_arms(arm, arm_of(course, design, progress), design, progress)
+def _effect(
+    baselines: list[tuple[Course, Arm]], shift: Shift, design: Design, solving: Solving, progress: Progress
+) -> _Effect:
+    """One policy's effect in the first of the baseline's equilibria, with its range over all of them."""
+    (baseline, arm), *others = baselines
+    course = solve_shift(baseline, shift, solving, progress, follow=design.follow > 0)
+    changed = arm_of(course, design, progress)
+    tables = compare_arms(arm, changed, design, progress)
+    if design.follow:
+        effects = [exact_effects(arm, changed).assign(method=course.solution.equilibrium.method)]
+        for other, other_arm in others:
+            alike = replace(shift, world=replace(shift.world, price_selection=other.world.price_selection))
+            reached = solve_shift(other, alike, solving, progress, follow=True)
+            effect = exact_effects(other_arm, arm_of(reached, design, progress))
+            effects.append(effect.assign(method=reached.solution.equilibrium.method))
+        tables |= with_ranges(tables["totals"], effects)
     return _Effect(tables, _history(course, design), course.solution.summary())
 
 

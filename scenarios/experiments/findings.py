@@ -11,9 +11,9 @@ _SOLVER_ERROR = 1e-8  # in stores
 _ROUNDING = 1e-10  # as a share of the baseline's welfare
 
 
-def findings(policy: Policy, totals: pd.DataFrame) -> dict[str, Any]:
-    """Figures and sentences (`notes`) on one policy, from its rows of `Effects.totals`. Exact values come first."""
-    rows = totals.set_index("measure")
+def findings(policy: Policy, totals: pd.DataFrame, equilibria: pd.DataFrame | None = None) -> dict[str, Any]:
+    """Figures and sentences (`notes`) on one policy, from those tables of `Effects`. Exact values come first."""
+    rows = totals[totals["policy"] == policy.name].set_index("measure")
     exact = "exact_difference" in rows and rows["exact_difference"].notna().any()
     change = rows["exact_difference" if exact else "difference"]
     kinds = {part.kind for part in policy.changes}
@@ -42,4 +42,22 @@ def findings(policy: Policy, totals: pd.DataFrame) -> dict[str, Any]:
             f"Consumer surplus changes by {number(fixed, signed=True)} with the starting stores held fixed, "
             f"and by {number(surplus, signed=True)} with entry and exit."
         )
+    if equilibria is not None:
+        notes += _on_equilibria(equilibria[equilibria["policy"] == policy.name])
     return found | {"notes": notes}
+
+
+def _on_equilibria(rows: pd.DataFrame) -> list[str]:
+    welfare, surplus = (rows[rows["measure"] == name] for name in ("welfare", "consumer_surplus"))
+    notes = ["One equilibrium of the baseline was followed into the policy."]
+    if len(welfare) > 1:
+        ends = [
+            number(end, signed=True)
+            for one in (surplus, welfare)
+            for end in one["exact_difference"].agg(["min", "max"])
+        ]
+        span = "consumer surplus changes by {} to {}, and welfare by {} to {}".format(*ends)
+        notes = [f"Over the {len(welfare)} equilibria found, {span}."]
+    if jumps := int(welfare["method"].str.contains("turning|lost").sum()):
+        notes.append(f"On the way from the baseline, {jumps} of {len(welfare)} had to jump to another equilibrium.")
+    return notes

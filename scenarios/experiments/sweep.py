@@ -16,8 +16,8 @@ from scenarios.experiments.grid import Point
 from scenarios.experiments.workers import Workers
 from scenarios.montecarlo.paired import Design, compare_arms
 from scenarios.policies.timing import solve_shift, solve_world
+from scenarios.solving import Solving
 from scenarios.storage.archive import fingerprint, load_arrays, save_arrays
-from scenarios.storage.cache import Solving
 
 _OF_BASELINE = ["measure", "baseline", "baseline_ci_low", "baseline_ci_high", "exact_baseline"]
 
@@ -27,6 +27,9 @@ def sweep(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The market's totals, a row for each point and measure; and a row for each point that failed, with its error."""
     design = replace(design, market_only=True)
+    if any(point.shift and point.shift.start >= design.periods for point in points):
+        message = f"At some points the policy starts after the last of {design.periods} periods."
+        warnings.warn(message, ChainstoreWarning, stacklevel=3)
     keys = [_key(point, design, solving) for point in points]
     saved = [load_arrays("point", key) if solving.cache else None for key in keys]
     tables = {position: pd.DataFrame(arrays) for position, arrays in enumerate(saved) if arrays}

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numba
 
@@ -41,6 +41,7 @@ class Workers:
                 import distributed  # noqa: F401
             except ImportError:
                 raise InputError('A scheduler needs Dask. Install it: pip install "chainstore[cluster]"') from None
+            _connect(self.scheduler).close()  # so that a wrong address is known before any solving
 
     def run(
         self, jobs: Sequence[Job[Result]], memory: float, stage: str, progress: Progress = silent
@@ -91,14 +92,19 @@ def _in_processes(jobs: Sequence[Job[Result]], processes: int, threads: int) -> 
         raise SolverError("A worker was killed, perhaps for want of memory. Try again with fewer workers.") from error
 
 
-def _on_cluster(jobs: Sequence[Job[Result]], address: str) -> Iterator[_Done[Result]]:
+def _connect(address: str) -> Any:
     import distributed
 
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}. Start one, or check the address.") from error
-    with client:
+
+
+def _on_cluster(jobs: Sequence[Job[Result]], address: str) -> Iterator[_Done[Result]]:
+    import distributed
+
+    with _connect(address) as client:
         try:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:

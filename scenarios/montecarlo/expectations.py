@@ -9,7 +9,7 @@ from abm.regime import Regime, regime_in
 from abm.world import World
 from equilibrium.dynamic.game import unpack, unpack_all
 from equilibrium.dynamic.strategy import States
-from equilibrium.exact.chain import Chain
+from equilibrium.exact.operators.chain import Chain
 from equilibrium.exact.solver import ExactStrategy
 from equilibrium.types import Floats, Progress, silent
 from scenarios.montecarlo.flows import Flows, Trade, Weights, average_trade

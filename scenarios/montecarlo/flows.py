@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 
 from abm.world import World
-from equilibrium.compiled import in_chunks
 from equilibrium.dynamic.game import STAY
 from equilibrium.dynamic.play import Played
 from equilibrium.dynamic.strategy import States
 from equilibrium.industry import sum_by
+from equilibrium.numerics.compiled import in_chunks
 from equilibrium.prices.residents import BY_ZONE, sum_over_zones
 from equilibrium.types import Floats, Ints
 

@@ -40,9 +40,11 @@ class Design:
     firms: Mapping[str, type[Firm]] = field(default_factory=dict)
     """Users' own agents."""
     market_only: bool = False
+    follow: int = 0
+    """If not 0: follow the baseline's equilibrium into each policy, and also any others found from so many starts."""
 
     def __post_init__(self) -> None:
-        for name, least in (("runs", 2), ("periods", 1), ("seed", 0)):
+        for name, least in (("runs", 2), ("periods", 1), ("seed", 0), ("follow", 0)):
             object.__setattr__(self, name, check_count(name, getattr(self, name), least))
 
     @property
@@ -89,11 +91,24 @@ def compare_arms(baseline: Arm, changed: Arm, design: Design, progress: Progress
             columns |= {"exact_baseline": old, "exact_difference": new - old}
     tables = _tabulate(measures.labels, rows)
     static = [_exactly(flows_without_moves(arm.regimes, design.periods), market, discount) for arm in arms]
-    fixed = static[-1] - static[0]
-    final = (market.labels["measure"] == "stores").argmax()
-    fixed_by_measure = dict(zip(market.labels["measure"], fixed[-1], strict=True)) | {"final_stores": fixed[-2, final]}
-    tables["totals"]["fixed_network_difference"] = tables["totals"]["measure"].map(fixed_by_measure)
+    tables["totals"]["fixed_network_difference"] = tables["totals"]["measure"].map(
+        _totals(static[-1] - static[0], market)
+    )
     return tables | {"spread": spread}
+
+
+def exact_effects(baseline: Arm, changed: Arm) -> pd.DataFrame:
+    """The market's totals alone, without simulating: `measure`, `exact_baseline` and `exact_difference`."""
+    market = Measures(baseline.regimes[-1].world, changed.regimes[-1].world, market_only=True)
+    discount = baseline.regimes[-1].world.discount
+    before, after = (_totals(_exactly(arm.expected or [], market, discount), market) for arm in (baseline, changed))
+    return pd.DataFrame({"exact_baseline": before, "exact_difference": after - before}).reset_index(names="measure")
+
+
+def _totals(exact: Floats, market: Measures) -> pd.Series:
+    totals = pd.Series(exact[-1], market.labels["measure"].to_numpy())
+    totals["final_stores"] = exact[-2, totals.index.get_loc("stores")]
+    return totals
 
 
 def _simulate(

@@ -8,11 +8,14 @@ from abm.regime import Regime
 from abm.world import World
 from equilibrium.errors import InputError
 from equilibrium.exact.horizon import solve_backwards
-from equilibrium.exact.solution import ExactSolution
+from equilibrium.exact.solution import ExactSolution, with_long_run
+from equilibrium.exact.solver import follow_game
+from equilibrium.exact.table import profit_table
 from equilibrium.simulated.mapping import Paths
 from equilibrium.types import Floats, Progress, silent
+from scenarios.solving import Solving
 from scenarios.storage.archive import fingerprint
-from scenarios.storage.cache import Solving, solve_cached
+from scenarios.storage.cache import price_cached, solve_cached
 from scenarios.storage.simulated import simulate_cached
 
 
@@ -43,26 +46,50 @@ class Course:
 def solve_world(world: World, solving: Solving, progress: Progress = silent) -> Course:
     """The course of a world that never changes."""
     solution: ExactSolution
-    if solving.solver == "simulated":
-        paths = Paths(solving.paths, solving.horizon, solving.solver_seed)
+    if solving.solver.name == "simulated":
+        paths = Paths(solving.solver.paths, solving.solver.horizon, solving.solver.seed)
         solution = simulate_cached(world.industry, paths, cache=solving.cache, progress=progress)
     else:
         solution = solve_cached(world.industry, cache=solving.cache, progress=progress)
     return Course((Regime(world, solution.equilibrium.strategy),), solution)
 
 
-def solve_shift(baseline: Course, shift: Shift, solving: Solving, progress: Progress = silent) -> Course:
-    """The course in which the baseline gives way to another world."""
+def solve_shift(
+    baseline: Course, shift: Shift, solving: Solving, progress: Progress = silent, *, follow: bool = False
+) -> Course:
+    """The course in which the baseline gives way to another world; with `follow`, to the equilibrium nearest its own."""
     earlier = baseline.regimes * shift.start
     if fingerprint(shift.world.industry) == fingerprint(baseline.world.industry):
         return Course((*earlier, Regime(shift.world, baseline.regimes[0].strategy)), baseline.solution)
-    if shift.announced and shift.start and solving.solver == "simulated":
+    if shift.announced and shift.start and solving.solver.name == "simulated":
         raise InputError("The simulated solver cannot solve the periods before an announced policy. Use the exact one.")
-    later = solve_world(shift.world, solving, progress)
+    later = _follow(baseline, shift.world, solving, progress) if follow else solve_world(shift.world, solving, progress)
     if shift.announced and shift.start and baseline.world.players:
         strategies = solve_backwards(baseline.solution, _values_at_the_change(baseline, later), shift.start, progress)
         earlier = tuple(Regime(baseline.world, strategy) for strategy in strategies)
     return Course((*earlier, *later.regimes), later.solution)
+
+
+def _follow(baseline: Course, world: World, solving: Solving, progress: Progress) -> Course:
+    """Carry the baseline's equilibrium continuously into another world."""
+    old, solved, industry = baseline.world, baseline.solution, world.industry
+    values, old_game = solved.equilibrium.strategy.action_values, old.industry.moves
+    same_moves = np.array_equal(old.action_keys, world.action_keys)
+    if same_moves:
+        first, prior = (old_game, profit_table(old.industry, solved.table)), values
+    else:
+        # An action keeps its key across worlds, and with it its old advantage over staying.
+        stay = np.repeat(old_game.first_action[:-1], np.diff(old_game.first_action))
+        advantage = np.dstack([values - values[:, :, stay], np.full(values.shape[:2], -np.inf)])
+        place = {key: action for action, key in enumerate(old.action_keys)}
+        first, prior = (
+            None,
+            advantage[:, old.inherit_all(world)][:, :, [place.get(key, -1) for key in world.action_keys]],
+        )
+        prior[:, :, industry.moves.first_action[:-1]] = 0.0
+    table = price_cached(industry, cache=solving.cache, progress=progress)
+    found = follow_game(first, industry.moves, profit_table(industry, table), np.ascontiguousarray(prior), progress)
+    return Course((Regime(world, found.strategy),), with_long_run(industry, table, found, progress))
 
 
 def _values_at_the_change(before: Course, after: Course) -> Floats:

@@ -17,13 +17,12 @@ import numpy as np
 import platformdirs
 
 from equilibrium.errors import ChainstoreWarning
+from equilibrium.numerics.checkpoints import Arrays
 
 SOLUTION_FORMAT = 1
 _SOLVER_REVISION = 1  # raise it when a change to the solvers alters their answers
 _MAX_CACHE_BYTES = 8e9
-_KINDS = ("prices", "game", "point")
-
-Arrays = dict[str, np.ndarray]
+_KINDS = ("prices", "game", "point", "checkpoint")
 
 
 def cache_folder() -> Path:
@@ -83,6 +82,12 @@ def save_arrays(kind: str, key: str, arrays: Arrays) -> None:
         warnings.warn(message, ChainstoreWarning, stacklevel=2)
     else:
         _evict(file.parent)
+
+
+def discard_arrays(kind: str, key: str) -> None:
+    """Delete a file, if it is there."""
+    with contextlib.suppress(OSError):
+        (cache_folder() / f"{kind}-{key}.npz").unlink()
 
 
 def _evict(folder: Path) -> None:

@@ -1,17 +1,15 @@
 """Solving a game by the paper's simulated mapping, or loading its saved solution."""
 
-import numpy as np
-
-from equilibrium.exact.chain import Chain
+from equilibrium.exact.operators.chain import Chain
 from equilibrium.exact.size import check_fits
-from equilibrium.exact.solver import Equilibrium, ExactStrategy
 from equilibrium.exact.stationary import long_run
 from equilibrium.exact.table import price_every_state, profit_table
 from equilibrium.industry import Industry
 from equilibrium.simulated.mapping import Paths
-from equilibrium.simulated.solver import METHOD, SimulatedSolution, check_work, solve_by_simulation
+from equilibrium.simulated.solver import SimulatedSolution, check_work, solve_by_simulation
 from equilibrium.types import Progress
 from scenarios.storage.archive import fingerprint, load_arrays, save_arrays
+from scenarios.storage.cache import equilibrium_arrays, read_equilibrium
 
 
 def simulate_cached(industry: Industry, paths: Paths, *, cache: bool, progress: Progress) -> SimulatedSolution:
@@ -21,12 +19,10 @@ def simulate_cached(industry: Industry, paths: Paths, *, cache: bool, progress: 
     check_work(game, paths)
     table = price_every_state(industry, progress)
     if cache and (saved := load_arrays("game", key)):
-        strategy = ExactStrategy(game, saved["action_values"])
-        found = Equilibrium(strategy, float(saved["residual"]), int(saved["sweeps"]), METHOD)
+        found = read_equilibrium(saved, industry)
     else:
         found = solve_by_simulation(game, profit_table(industry, table), paths, progress)
         if cache:
-            notes = {name: np.array(getattr(found, name)) for name in ("residual", "sweeps", "method")}
-            save_arrays("game", key, {"action_values": found.strategy.action_values, **notes})
+            save_arrays("game", key, equilibrium_arrays(found))
     distribution = long_run(Chain(game, found.strategy.probabilities), industry.start, progress)
     return SimulatedSolution(industry, table, found, distribution, paths=paths)

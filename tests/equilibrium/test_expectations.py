@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from equilibrium.exact.chain import Chain
+from equilibrium.exact.operators.chain import Chain
 from equilibrium.prices import residents
 from equilibrium.prices.bertrand import Bertrand
 from tests.support.games import random_price_game, random_store_game

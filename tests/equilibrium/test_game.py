@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from equilibrium.errors import InputError, SolverError
 from equilibrium.exact import solver
-from equilibrium.exact.chain import Chain
+from equilibrium.exact.operators.chain import Chain
 from equilibrium.exact.solution import solve_exactly
 from equilibrium.exact.solver import solve_game
 from equilibrium.exact.stationary import long_run

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from equilibrium.elementary import exp, log
-from equilibrium.lanes import BLOCK, load, store
+from equilibrium.numerics.elementary import exp, log
+from equilibrium.numerics.lanes import BLOCK, load, store
 
 
 def by_lanes(function, values):
@@ -37,7 +37,7 @@ def test_the_exponential_is_good_to_the_rounding_of_its_argument_and_ends_in_zer
 def test_lanes_are_permuted_by_xor_on_any_processor(processor):
     script = """
 import numba, numpy as np
-from equilibrium.lanes import load, permute, store
+from equilibrium.numerics.lanes import load, permute, store
 @numba.njit
 def permute_all(values, results):
     for mask in range(len(results)):

@@ -6,7 +6,7 @@ from scenarios.experiments.compare import arm_of, checked_shift
 from scenarios.montecarlo.paired import Design, compare_arms
 from scenarios.policies.policy import load_policy
 from scenarios.policies.timing import solve_shift, solve_world
-from scenarios.storage.cache import Solving
+from scenarios.solving import Solving
 from tests.support.worlds import boom_and_bust, duopoly, firm
 
 SOLVING = Solving(cache=False)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from equilibrium.exact.bellman import Bellman
 from equilibrium.exact.iteration import TOLERANCE, Guess, nobody_moves
+from equilibrium.exact.operators.bellman import Bellman
 from equilibrium.exact.paths.fallback import adopt
 from equilibrium.exact.paths.following import anchored, between, follow
 from equilibrium.exact.paths.newton import Position

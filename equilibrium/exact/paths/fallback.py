@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from equilibrium.exact.bellman import Bellman
 from equilibrium.exact.iteration import TOLERANCE, Guess, action_values_of, advance
+from equilibrium.exact.operators.bellman import Bellman
 from equilibrium.exact.paths.following import anchored, follow
 from equilibrium.exact.paths.newton import Position
 from equilibrium.exact.paths.relaxation import relax

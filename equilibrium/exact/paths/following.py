@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.exact.bellman import Bellman
-from equilibrium.exact.paths.krylov import dot, norm
+from equilibrium.exact.operators.bellman import Bellman
 from equilibrium.exact.paths.newton import Linearised, Position, difference
+from equilibrium.numerics.krylov import dot, norm
 from equilibrium.types import Floats
 
 _NUDGE = 1e-7

@@ -14,8 +14,8 @@ from functools import cached_property
 
 import numpy as np
 
-from equilibrium.exact.bellman import Bellman
-from equilibrium.exact.paths.krylov import gmres
+from equilibrium.exact.operators.bellman import Bellman
+from equilibrium.numerics.krylov import gmres
 from equilibrium.types import Floats
 
 _NUDGE = 1e-6  # in shock scales, for finite differences

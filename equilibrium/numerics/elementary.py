@@ -2,8 +2,8 @@
 
 import math
 
-from equilibrium.compiled import inlined
-from equilibrium.lanes import Lanes, if_above, power_of_two, split_exponent
+from equilibrium.numerics.compiled import inlined
+from equilibrium.numerics.lanes import Lanes, if_above, power_of_two, split_exponent
 
 _LOG_2 = math.log(2.0)
 _ARTANH_SERIES = tuple(2.0 / power for power in range(17, 0, -2))

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from equilibrium.compiled import in_chunks, kernel
 from equilibrium.dynamic.game import DynamicGame
-from equilibrium.exact.blocks import (
+from equilibrium.exact.operators.blocks import (
     Block,
     chance_granted,
     destination,
@@ -16,8 +15,9 @@ from equilibrium.exact.blocks import (
     read,
     write,
 )
-from equilibrium.exact.moves import Rules, make_rules
-from equilibrium.lanes import BLOCK, add_up, aligned, if_above, load, permute, repeat, store
+from equilibrium.exact.operators.moves import Rules, make_rules
+from equilibrium.numerics.compiled import in_chunks, kernel
+from equilibrium.numerics.lanes import BLOCK, add_up, aligned, if_above, load, permute, repeat, store
 from equilibrium.types import Floats, Network
 
 NIL = 1e-120

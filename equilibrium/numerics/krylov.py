@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from equilibrium.compiled import kernel
+from equilibrium.numerics.compiled import kernel
 from equilibrium.types import Floats
 
 MOST_PRODUCTS = 120

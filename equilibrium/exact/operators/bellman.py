@@ -15,11 +15,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from equilibrium.compiled import in_chunks, inlined, kernel
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.dynamic.shocks import Shocks, ShockScratch, choose, make_shock_scratch, make_shocks
-from equilibrium.elementary import exp, larger, log
-from equilibrium.exact.blocks import (
+from equilibrium.exact.operators.blocks import (
     Block,
     chance_granted,
     expect,
@@ -30,8 +28,10 @@ from equilibrium.exact.blocks import (
     scatter,
     write,
 )
-from equilibrium.exact.moves import Rules, approval_chance, make_rules, move_payoff
-from equilibrium.lanes import BLOCK, Lanes, aligned, load, repeat, store
+from equilibrium.exact.operators.moves import Rules, approval_chance, make_rules, move_payoff
+from equilibrium.numerics.compiled import in_chunks, inlined, kernel
+from equilibrium.numerics.elementary import exp, larger, log
+from equilibrium.numerics.lanes import BLOCK, Lanes, aligned, load, repeat, store
 from equilibrium.types import Floats
 
 Result = TypeVar("Result")

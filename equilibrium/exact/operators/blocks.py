@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.compiled import inlined, kernel
-from equilibrium.exact.moves import Rules, grant
-from equilibrium.lanes import BLOCK, Lanes, aligned, load, permute, repeat, store
+from equilibrium.exact.operators.moves import Rules, grant
+from equilibrium.numerics.compiled import inlined, kernel
+from equilibrium.numerics.lanes import BLOCK, Lanes, aligned, load, permute, repeat, store
 from equilibrium.types import Floats
 
 

@@ -24,13 +24,17 @@ class Checkpoints:
         """Replace it."""
 
     @contextmanager
-    def keeping(self, stage: str, snapshot: Callable[[], Arrays]) -> Iterator[Callable[[], None]]:
-        """Yield a function to call after each piece of work. It saves now and then; so does an interruption."""
-        saved_at, interval = time.monotonic(), _SECONDS_BETWEEN
+    def keeping(self, stage: str, snapshot: Callable[[], Arrays]) -> Iterator[Callable[..., None]]:
+        """Yield a function to call after each piece of work. It saves now and then; so does an interruption.
 
-        def tick() -> None:
+        Called with `ending=True`, it saves all but a brief stage, for the sake of the stages that follow.
+        """
+        saved_at, interval = time.monotonic(), _SECONDS_BETWEEN
+        began = saved_at
+
+        def tick(*, ending: bool = False) -> None:
             nonlocal saved_at, interval
-            if (now := time.monotonic()) - saved_at >= interval:
+            if (now := time.monotonic()) - saved_at >= interval or (ending and now - began >= _SECONDS_WORTH_SAVING):
                 self.save(stage, snapshot())
                 saved_at = time.monotonic()
                 interval = max(_SECONDS_BETWEEN, _WORK_PER_SAVE * (saved_at - now))

@@ -63,7 +63,7 @@ def _compile(function: Function, **options: Any) -> Function:
 def _fingerprint(module_name: str) -> str:
     """A hash of a module's source and of the solver modules that it imports from."""
     module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    digest = hashlib.sha256(module_name.encode() + Path(str(module.__file__)).read_bytes())
     homes = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
     for home in sorted(homes - {module_name}):
         if home.startswith("equilibrium."):

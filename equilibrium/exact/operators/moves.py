@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.compiled import inlined, kernel
 from equilibrium.dynamic.game import STAY, DynamicGame, pack, pack_all
-from equilibrium.lanes import BLOCK
+from equilibrium.numerics.compiled import inlined, kernel
+from equilibrium.numerics.lanes import BLOCK
 from equilibrium.types import Bools, Floats, Ints
 
 
@@ -26,9 +26,7 @@ class Rules(NamedTuple):
     capped: Ints  # (caps,)
     cap: Ints
     restricted: Bools  # (actions,): whether other stores can forbid it
-    lane_payoff: (
-        Floats  # (actions, 2, BLOCK): if not, its payoffs in a block whose first network lacks its bit or has it
-    )
+    lane_payoff: Floats  # (actions, 2, BLOCK): if not, its payoffs where a block's first network lacks or has its bit
     needs_approval: Bools  # (players,)
     same_period: bool
     first_joint: Ints  # (players + 2,): where each list starts in `joint_bits`

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from equilibrium.compiled import in_chunks, kernel
+from equilibrium.numerics.compiled import in_chunks, kernel
 from equilibrium.types import Floats
 
 _PLACES_PER_CHUNK = 1 << 17

@@ -1,0 +1,34 @@
+"""The equilibria that a search found."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from chainstore.solution import Solution
+from scenarios.policies.timing import Course
+from scenarios.storage.folder import result_folder, write_csv
+from scenarios.study import Study
+
+
+class Equilibria:
+    """The distinct equilibria reached from many starts. Get them from `Scenario.equilibria`."""
+
+    def __init__(self, study: Study, search: dict[str, int], courses: list[Course], table: pd.DataFrame) -> None:
+        self._study = study
+        self.solutions: list[Solution] = [Solution(study, course) for course in courses]
+        """The first is the one that `Scenario.solve` gives."""
+        self.table: pd.DataFrame = table
+        """A row for each: how many `starts` led to it, and its means per period in the long run."""
+        self.summary: dict[str, Any] = {**search, "equilibria": len(courses)}
+        """The search, and how many it found."""
+
+    def __repr__(self) -> str:
+        return f"<Equilibria of {self._study.world.name!r}: {len(self.solutions)} found>"
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the table, as `chainstore equilibria` does."""
+        summary = {"command": "equilibria", **self.summary, **self._study.description}
+        with result_folder(Path(folder), summary, self._study.inputs) as out:
+            write_csv(out / "equilibria.csv", self.table)

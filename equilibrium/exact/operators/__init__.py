@@ -1,0 +1,1 @@
+"""The compiled operators on all states at once: values backwards, and chances forwards."""
