@@ -43,7 +43,10 @@ class Comparison:
         """Quantiles over single runs of the market's measures, by period."""
         self.equilibria: pd.DataFrame | None = effects.equilibria
         """With `follow`: the market's exact totals in each equilibrium."""
-        found = {one.name: findings(one, self.totals, self.equilibria) for one in study.policies}
+        tables = [table for table in (self.totals, self.equilibria) if table is not None]
+        found = {
+            one.name: findings(one, *(table[table["policy"] == one.name] for table in tables)) for one in study.policies
+        }
         self.summary: dict[str, Any] = {**design.description, "findings": found, "solutions": solutions}
         """The `findings` on each policy, and how each game was solved."""
 

@@ -76,7 +76,7 @@ def iterate(bellman: Bellman, guess: Guess, step: float, on_sweep: Callable[[flo
 
 
 def action_values_of(bellman: Bellman, guess: Guess) -> Floats:
-    """v, from relative values: if a sweep adds g to those, their level is (I − discount * T)^−1 g. It uses up the guess."""
+    """v, from relative values: if a sweep adds g to those, their level is (I − discount * T)^−1 g."""
     game, action_values = bellman.game, bellman.action_values(guess.values, guess.probabilities)
     # The guess's probabilities are overwritten, as they may be too large to copy.
     gain = (bellman.respond(action_values, guess.probabilities) - guess.values).mean(axis=2)

@@ -34,7 +34,7 @@ def memory_for_newton(game: DynamicGame) -> float:
 
 
 def seconds_needed(industry: Industry) -> float:
-    """A rough time on this machine's cores, if best responses converge. benchmarks/exact.py sets it beside the truth."""
+    """A rough time on this machine's cores, if best responses converge. benchmarks/exact.py checks it."""
     game, prices = industry.moves, industry.prices
     if game.slots > _MOST_SLOTS:
         return math.inf

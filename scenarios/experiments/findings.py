@@ -12,8 +12,8 @@ _ROUNDING = 1e-10  # as a share of the baseline's welfare
 
 
 def findings(policy: Policy, totals: pd.DataFrame, equilibria: pd.DataFrame | None = None) -> dict[str, Any]:
-    """Figures and sentences (`notes`) on one policy, from those tables of `Effects`. Exact values come first."""
-    rows = totals[totals["policy"] == policy.name].set_index("measure")
+    """Figures and sentences (`notes`) on one policy, from its rows of `Effects`. Exact values come first."""
+    rows = totals.set_index("measure")
     exact = "exact_difference" in rows and rows["exact_difference"].notna().any()
     change = rows["exact_difference" if exact else "difference"]
     kinds = {part.kind for part in policy.changes}
@@ -43,7 +43,7 @@ def findings(policy: Policy, totals: pd.DataFrame, equilibria: pd.DataFrame | No
             f"and by {number(surplus, signed=True)} with entry and exit."
         )
     if equilibria is not None:
-        notes += _on_equilibria(equilibria[equilibria["policy"] == policy.name])
+        notes += _on_equilibria(equilibria)
     return found | {"notes": notes}
 
 

@@ -57,7 +57,7 @@ def solve_world(world: World, solving: Solving, progress: Progress = silent) -> 
 def solve_shift(
     baseline: Course, shift: Shift, solving: Solving, progress: Progress = silent, *, follow: bool = False
 ) -> Course:
-    """The course in which the baseline gives way to another world; with `follow`, to the equilibrium nearest its own."""
+    """The course in which the baseline gives way to a new world; with `follow`, to its equilibrium carried over."""
     earlier = baseline.regimes * shift.start
     if fingerprint(shift.world.industry) == fingerprint(baseline.world.industry):
         return Course((*earlier, Regime(shift.world, baseline.regimes[0].strategy)), baseline.solution)

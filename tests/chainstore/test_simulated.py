@@ -37,8 +37,8 @@ def test_an_iteration_that_does_not_settle_is_an_error(monkeypatch):
 
 def test_each_setting_has_its_own_saved_solution():
     paper = chainstore.load("paper")
-    settings = [{}, {"paths": 300}, {"horizon": 5}, {"solver_seed": 1}]
-    found = [paper.solve(solver="simulated", **keys).summary for keys in settings]
+    settings = [{}, {"paths": 300}, {"horizon": 5}, {"seed": 1}]
+    found = [paper.solve(solver=chainstore.Solver("simulated", **keys)).summary for keys in settings]
     assert len({summary["residual"] for summary in (*found, paper.solve().summary)}) == 5
     assert paper.solve(solver="simulated").summary == found[0]
     assert (found[0]["solver"], found[0]["paths"], found[0]["horizon"]) == ("simulated", 700, 15)

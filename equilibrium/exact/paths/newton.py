@@ -103,7 +103,7 @@ class Position:
             nudged = self.beliefs.copy()
             nudged[:, :, stays[players] + option] += nudge
             change = self.shift_to(nudged) / nudge
-            for player in players:
+            for player in players.tolist():
                 column, actions = stays[player] + option, game.actions_of(player)
                 own[column, :, :, actions] = change[:, :, actions]
                 # v is linear in one player's probabilities, so this step may be as long as is best for rounding.

@@ -1,7 +1,7 @@
 """Pseudo-transient continuation (Kelley and Keyes, 1998), with a time step of its own in each state.
 
-Every state starts with Newton steps. In one that strays from the linear model, beliefs drift towards the truth by shorter
-implicit steps, which lengthen again as it settles.
+Every state starts with Newton steps. In one that strays from the linear model, beliefs drift towards the truth by
+shorter implicit steps, which lengthen again as it settles.
 """
 
 from collections.abc import Callable
