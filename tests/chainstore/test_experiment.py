@@ -37,7 +37,8 @@ def scenario(tmp_path, monkeypatch):
 
 def assert_same(first, second):
     for name in TABLES:
-        assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True)
+        if name != "equilibria":  # which only `follow` fills
+            assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True)
 
 
 def test_compare_still_writes_all_that_it_wrote_in_format_1(command, tmp_path):

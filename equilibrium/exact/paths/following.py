@@ -124,11 +124,10 @@ def _predict(point: _Point, direction: float, length: float) -> tuple[float, flo
 
 def _correct(family: Family, t: float, beliefs: Floats, values: Floats, across: _Point | None) -> _Point | None:
     """Chord steps back to the path: at right angles to its tangent at `across`, or else at this t."""
-    stage, nudged = family(t, beliefs, values), family(t - _NUDGE, beliefs, values)
+    back = _NUDGE if t > 0.5 else -_NUDGE  # away from the ends, beyond which there may be no game
+    stage, nudged = family(t, beliefs, values), family(t - back, beliefs, values)
     first, linear = stage.position, Linearised(stage.position, stage.inertia)
-    slopes = linear.step(
-        (stage.surprise - nudged.surprise) / _NUDGE, (first.gain - nudged.position.gain) / _NUDGE, 1e-6
-    )
+    slopes = linear.step((stage.surprise - nudged.surprise) / back, (first.gain - nudged.position.gain) / back, 1e-6)
     shift, limit = first.linear_shift(slopes[0]), 0.2
     for _ in range(_MOST_CORRECTIONS):
         in_beliefs, in_values = linear.step(stage.surprise, stage.position.gain, 1e-4)
