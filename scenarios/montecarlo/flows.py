@@ -1,14 +1,15 @@
 """What happens in a period, averaged over states: the step that simulated and exact results have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy.sparse
 
 from abm.world import World
-from equilibrium.dynamic.game import STAY
+from equilibrium.dynamic.game import STAY, pack_all
 from equilibrium.dynamic.play import Played
 from equilibrium.dynamic.strategy import States
 from equilibrium.industry import sum_by
@@ -19,6 +20,8 @@ from equilibrium.types import Floats, Ints
 BY_STORE = ("stores", "demand", "revenue", "variable_profit", "fixed_costs", "public_spending")
 BY_MARKET = ("consumer_surplus", "travel_cost", "concentrated_demand")
 _STATES_PER_CHUNK = 128
+_REMEMBERED_NUMBERS = 1 << 24
+_REMEMBERED: WeakKeyDictionary[World, dict[bool, tuple[np.ndarray, ...]]] = WeakKeyDictionary()
 
 
 class Weights(NamedTuple):
@@ -66,9 +69,10 @@ class Flows:
 def average_trade(world: World, states: States, weights: Sequence[Weights]) -> list[Trade]:
     """Price each state once, and average the outcomes by each of `weights`."""
     stores, zones = len(world.stores), len(world.market.zones)
+    features = _remembering(world, any(by_zone for _, by_zone in weights))
 
     def work(start: int, stop: int) -> list[Floats]:
-        narrow, wide = _features(world, states.take(slice(start, stop)), any(by_zone for _, by_zone in weights))
+        narrow, wide = features(states.take(slice(start, stop)))
         parts = [(matrix[:, start:stop], by_zone) for matrix, by_zone in weights]
         return [
             product for part, by_zone in parts for product in (part @ narrow, part @ wide[:, : None if by_zone else 0])
@@ -87,12 +91,36 @@ def average_trade(world: World, states: States, weights: Sequence[Weights]) -> l
     return averages
 
 
+def _remembering(world: World, by_zone: bool) -> Callable[[States], Sequence[Floats]]:
+    """`_features`, taken only once for each state of a small game, whose runs return to the same states."""
+    game, widths = world.industry.moves, _widths(world, by_zone)
+    if game.states * sum(widths) > _REMEMBERED_NUMBERS:
+        return lambda states: _features(world, states, by_zone)
+    tables = _REMEMBERED.setdefault(world, {})
+    if by_zone not in tables:
+        tables[by_zone] = np.zeros(game.states, dtype=bool), *(np.empty((game.states, width)) for width in widths)
+    known, narrow, wide = tables[by_zone]
+
+    def features(states: States) -> Sequence[Floats]:
+        row = states.demand_state << game.slots | pack_all(states.filled)
+        if len(new := np.flatnonzero(~known[row])):
+            narrow[row[new]], wide[row[new]] = _features(world, states.take(new), by_zone)
+            known[row[new]] = True
+        return narrow[row], wide[row]
+
+    return features
+
+
+def _widths(world: World, by_zone: bool) -> tuple[int, int]:
+    narrow = len(BY_STORE) * len(world.stores) + len(BY_MARKET) + len(world.sites)
+    return narrow, len(BY_ZONE) * len(world.market.zones) if by_zone else 0
+
+
 def _features(world: World, states: States, by_zone: bool) -> tuple[Floats, Floats]:
     """The fields of `Trade` for each state, flattened: the first three, and the last."""
     industry, market, count = world.industry, world.market, len(states.demand_state)
     game, zones = industry.prices, len(market.zones)
-    narrow = np.empty((count, len(BY_STORE) * len(world.stores) + len(BY_MARKET) + len(world.sites)))
-    wide = np.empty((count, len(BY_ZONE) * zones if by_zone else 0))
+    narrow, wide = (np.empty((count, width)) for width in _widths(world, by_zone))
     for demand_state in np.unique(states.demand_state):
         rows = states.demand_state == demand_state
         found = industry.bertrand.solve(industry.open_stores(states.filled[rows]), demand_state)
