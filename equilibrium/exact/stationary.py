@@ -31,7 +31,7 @@ def long_run(chain: Chain, start: Network, progress: Progress = silent, checkpoi
     """(demand states, networks): the stationary distribution that play from `start` tends to."""
     basin, stickiness = _basins(chain)
     saved = checkpoints.load("long-run")
-    mass = saved["mass"] if saved else chain.certain(start)
+    mass = saved["mass"] if saved else _stepped(chain, start, progress)
     anderson = Anderson(mass.size, 5)
     with checkpoints.keeping("long-run", lambda: {"mass": mass}) as tick:
         for _ in range(_MAX_ROUNDS):
@@ -43,17 +43,32 @@ def long_run(chain: Chain, start: Network, progress: Progress = silent, checkpoi
             stepped = _rebalance(chain, stepped, _keep_heaviest(basin, stepped * stickiness, start), start)
             if (change := np.abs(stepped - mass).sum()) < _TOLERANCE:
                 return stepped
-            if change < 0.1:
-                floor = 0.5 * stepped  # which keeps every chance positive
-                anderson.improve(mass, stepped)
-                np.maximum(stepped, floor, out=stepped)
-            mass = stepped
+            mass = _accelerated(anderson, mass, stepped) if change < 0.1 else stepped
             tick()
             progress("Finding the long run", max(0.0, math.log(change) / math.log(_TOLERANCE)))
     raise SolverError(
         f"The long-run distribution still moved by {change:.1e} after {_MAX_ROUNDS * _STEPS_PER_ROUND:,} periods. "
         "Try a larger game.shock_scale, or population states that change more often."
     )
+
+
+def _stepped(chain: Chain, start: Network, progress: Progress) -> Floats:
+    """Step forward for as long as that gains fast. If the chain mixes well, one round then only has to confirm it."""
+    mass, anderson, changes = chain.certain(start), Anderson(chain.game.states, 6), [math.inf] * 5
+    while True:
+        stepped = chain.step(chain.step(chain.step(mass)))
+        changes.append(np.abs(stepped - mass).sum())
+        if changes[-1] < 0.01 * _TOLERANCE or not changes[-1] < 0.5 * changes[-6]:
+            return stepped
+        mass = _accelerated(anderson, mass, stepped) if changes[-1] < 0.3 else stepped
+        progress("Finding the long run", min(0.9, max(0.0, math.log(changes[-1]) / math.log(0.01 * _TOLERANCE))))
+
+
+def _accelerated(anderson: Anderson, mass: Floats, stepped: Floats) -> Floats:
+    floor = 0.5 * stepped  # which keeps every chance positive
+    anderson.improve(mass, stepped)
+    np.maximum(stepped, floor, out=stepped)
+    return np.divide(stepped, stepped.sum(), out=stepped)
 
 
 def _basins(chain: Chain) -> tuple[Ints, Floats]:
