@@ -77,6 +77,7 @@ class World:
     discount: float
     shocks: Literal["logit", "normal"]
     shock_scale: float
+    max_distance: float | None = None
     price_selection: Literal["lowest", "highest"] = "lowest"
     moves: Literal["next_period", "same_period"] = "next_period"
     spacings: tuple[Spacing, ...] = ()
@@ -227,7 +228,9 @@ class World:
             members = uniform & (chain == firm)
             price_group[members] = members.argmax()
         return PriceGame(
-            travel_cost=self.travel_cost * self.trip_length,
+            travel_cost=np.where(
+                self.trip_length <= (self.max_distance or np.inf), self.travel_cost * self.trip_length, np.inf
+            ),
             outside_utility=np.full(len(self.market.points), float(self.outside_utility)),
             taste_dispersion=float(self.taste_dispersion),
             population=self.population,

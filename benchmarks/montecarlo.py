@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from benchmarks.tools.measure import header, row, seconds, shared_file
-from scenarios.experiments.compare import arm_of, checked_shift
+from scenarios.experiments.compare import arm_of, shift_of
 from scenarios.files.scenario import load_scenario
 from scenarios.montecarlo.paired import Arm, Design, compare_arms
 from scenarios.policies.policy import load_policy
@@ -18,7 +18,7 @@ def main() -> None:
     if file := shared_file("reference/washington/scenario.toml"):
         baseline = solve_world(load_scenario(file).world, Solving())
         speed(baseline)
-        shift = checked_shift(load_policy("subsidy", file.parent), baseline.world)
+        shift = shift_of(load_policy("subsidy", file.parent), baseline.world)
         coverage(baseline, solve_shift(baseline, shift, Solving()))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 
@@ -16,9 +16,9 @@ from chainstore.prices import Prices
 from chainstore.solution import Solution
 from chainstore.sweep import Sweep
 from equilibrium.errors import check_choice, check_count
-from equilibrium.exact.size import check_fits, memory_needed, seconds_needed
+from equilibrium.exact.size import memory_needed, seconds_needed
 from equilibrium.types import Progress, silent
-from scenarios.experiments.compare import checked_shift, compare
+from scenarios.experiments.compare import compare, shift_of
 from scenarios.experiments.equilibria import find_equilibria
 from scenarios.experiments.grid import grid_points
 from scenarios.experiments.preemption import preemption_grid, preemption_table
@@ -29,7 +29,7 @@ from scenarios.files.toml import blame
 from scenarios.montecarlo.paired import Design
 from scenarios.policies.policy import PolicySource
 from scenarios.policies.timing import solve_shift, solve_world
-from scenarios.solving import Solver, SolverName, Solving
+from scenarios.solving import Solver, SolverName, Solving, suits_exact
 from scenarios.study import Study
 
 if TYPE_CHECKING:
@@ -63,15 +63,15 @@ class Scenario:
         return gpd.GeoDataFrame({"site": self._world.sites.index}, geometry=self._world.sites.array.copy())
 
     @property
-    def size(self) -> dict[str, float]:
-        """The game's `slots` and `states`, and roughly the `seconds` and `gigabytes` that solving it exactly takes."""
+    def size(self) -> dict[str, Any]:
+        """The game's `slots` and `states`, the `solver` that "auto" takes, and roughly what an exact solve needs."""
         industry = self._world.industry
-        seconds, gigabytes = seconds_needed(industry), memory_needed(industry.moves) / 1e9
         return {
             "slots": industry.moves.slots,
             "states": industry.moves.states,
-            "seconds": seconds,
-            "gigabytes": gigabytes,
+            "solver": "exact" if suits_exact(self._world) else "approximate",
+            "seconds": seconds_needed(industry),
+            "gigabytes": memory_needed(industry.moves) / 1e9,
         }
 
     def prices(
@@ -105,10 +105,11 @@ class Scenario:
         """
         study = Study.of(self._loaded, policy)
         solving = Solving.of(solver, cache)
-        shift = checked_shift(study.policies[0], self._world) if study.policies else None
+        shift = shift_of(study.policies[0], self._world) if study.policies else None
+        changed = [(study.policies[0].source, shift.world)] if shift else []
         if shift and not shift.start:
-            return Solution(study, solve_world(shift.world, solving, progress))
-        self._check_size()
+            return Solution(study, solve_world(shift.world, solving.settled(changed), progress))
+        solving = solving.settled([(self._loaded.source, self._world), *changed])
         baseline = solve_world(self._world, solving, progress)
         return Solution(study, solve_shift(baseline, shift, solving, progress) if shift else baseline)
 
@@ -144,8 +145,7 @@ class Scenario:
         study = Study.of(self._loaded, *policies)
         solving = Solving.of(solver, cache)
         design = Design(runs=runs, periods=periods, seed=seed, firms=dict(firms or {}), follow=follow)
-        self._check_size()
-        found = compare(self._world, study.policies, design, solving, Workers(workers, scheduler), progress)
+        found = compare(study, design, solving, Workers(workers, scheduler), progress)
         return Comparison(study, design, *found)
 
     def sweep(
@@ -169,7 +169,7 @@ class Scenario:
         study = Study.of(self._loaded, policy)
         solving = Solving.of(solver, cache)
         design = Design(runs=runs, periods=periods, seed=seed)
-        self._check_size()
+        solving.settled([(self._loaded.source, self._world)])  # so that a refusal names the file and not a point
         points = grid_points(self._world, self._loaded.layers, next(iter(study.policies), None), vary)
         return Sweep(study, design, *sweep(points, design, solving, Workers(workers, scheduler), progress))
 
@@ -192,5 +192,4 @@ class Scenario:
         return Preemption(Study.of(self._loaded), grid, table)
 
     def _check_size(self) -> None:
-        with blame(self._loaded.source):
-            check_fits(self._world.industry.moves)
+        Solving(Solver("exact")).settled([(self._loaded.source, self._world)])

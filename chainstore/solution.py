@@ -27,15 +27,15 @@ class Solution:
     """How every firm opens and closes stores in equilibrium. Get one from `Scenario.solve`."""
 
     def __init__(self, study: Study, course: Course) -> None:
-        self._study, self._course, self._solved = study, course, course.solution
+        self._study, self._course = study, course
 
     def __repr__(self) -> str:
-        return f"<Solution of {self._study.world.name!r}: {self._solved.industry.moves.states:,} states>"
+        return f"<Solution of {self._study.world.name!r}: {len(self._course.world.slot_store)} slots>"
 
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The size of the game, how it was solved, its `residual`, and the means per period in the `long_run`."""
-        return self._solved.summary()
+        return self._course.solution.summary()
 
     @cached_property
     def states(self) -> pd.DataFrame:
@@ -95,7 +95,7 @@ class Solution:
         summary = {"command": "solve", **self.summary, **self._study.description}
         with result_folder(Path(folder), summary, self._study.inputs) as out:
             for name, parts in state_tables.TABLES.items() if tables else ():
-                write_csv(out / f"{name}.csv", parts(self._course.world, self._solved))
+                write_csv(out / f"{name}.csv", parts(self._course.world, self._course.exact))
 
     def _table(self, name: str) -> pd.DataFrame:
-        return pd.concat(state_tables.TABLES[name](self._course.world, self._solved), ignore_index=True)
+        return pd.concat(state_tables.TABLES[name](self._course.world, self._course.exact), ignore_index=True)

@@ -63,6 +63,34 @@ class Industry:
             cost += is_open * self.spread_fixed_cost[chain] * (spread / np.maximum(count, 1.0))[:, chain]
         return cost
 
+    def trade(self, is_open: Bools) -> tuple[Floats, Floats]:
+        """Price networks in every demand state. Those that differ only in size share one solution.
+
+        Returns variable profit after sales taxes (demand states, owners, networks); and the market's variable profit,
+        consumer surplus and travel cost (3, demand states, networks).
+        """
+        game, owners = self.prices, len(self.spread_fixed_cost)
+        earnings = np.empty((len(game.population), owners, len(is_open)))
+        totals = np.empty((3, len(game.population), len(is_open)))
+        for priced in np.unique(game.priced_like):
+            found = self.bertrand.solve(is_open, priced)
+            earned = sum_by(found.variable_profit - found.sales_tax, game.owner, owners).T
+            summed = np.array([found.variable_profit.sum(axis=1), found.consumer_surplus, found.travel_cost])
+            for state in np.flatnonzero(game.priced_like == priced):
+                growth = game.market_size[state] / game.market_size[priced]
+                earnings[state], totals[:, state] = growth * earned, growth * summed
+        return earnings, totals
+
+    def running_costs(self, is_open: Bools) -> Floats:
+        """(owners, networks): fixed costs less operating subsidies."""
+        by_store = self.fixed_costs(is_open) - is_open * self.operating_transfer
+        return sum_by(by_store, self.prices.owner, len(self.spread_fixed_cost)).T
+
+    def profits(self, filled: Bools) -> Floats:
+        """(demand states, owners, networks): profit in a period, before any opening or closing."""
+        is_open = self.open_stores(filled)
+        return self.trade(is_open)[0] - self.running_costs(is_open)
+
     def operating_accounts(self, outcomes: Outcomes) -> tuple[Floats, ...]:
         """Stores, demand, revenue, variable profit, fixed costs and public spending, each (networks, stores)."""
         is_open = outcomes.is_open

@@ -27,6 +27,26 @@ def square_city(firms: int, sites: int, cells: int = 1600) -> World:
     )
 
 
+def wide_city(sites: int, limited: bool) -> World:
+    """Three chains in a square with one site and 25 cells for each square km. If `limited`, nobody goes over 3 km."""
+    side, rng = sites**0.5, np.random.default_rng(0)
+    centre = {"mean": [side / 2] * 2, "variance": [sites / 4] * 2}
+    costs = {"marginal_cost": 1.0, "fixed_cost": 0.5, "entry_cost": 2.0, "exit_value": 0.4}
+    return world_of(
+        {
+            "market": {"bounds": [0, 0, side, side], "grid": [round(5 * side)] * 2},
+            "consumers": {"travel_cost": 0.5, "taste_dispersion": 0.3, **({"max_distance": 3} if limited else {})},
+            "population": [{"name": "all", "size": 1.0 * sites, "normal": centre}],
+            "sites": [
+                {"name": f"s{number}", "x": x, "y": y}
+                for number, (x, y) in enumerate(rng.uniform(0, side, (sites, 2)).tolist())
+            ],
+            "firms": [{"name": f"F{number}", "quality": 1.9 + 0.05 * number, **costs} for number in range(3)],
+            "game": {"discount": 0.9, "shock_scale": 0.2},
+        }
+    )
+
+
 def world_of(document: dict[str, Any]) -> World:
     """The world of a scenario that names no files."""
     return build_world(ScenarioFile.model_validate(document), Layers(Path()))

@@ -10,7 +10,7 @@ import typer
 
 import chainstore
 from chainstore.cli import options
-from chainstore.cli.summaries import show_files
+from chainstore.cli.summaries import how_solved, show_files
 from chainstore.cli.terminal import load_to_solve, say, show_table, working
 from equilibrium.errors import InputError
 from scenarios.wording import number, words
@@ -36,6 +36,7 @@ def compare(
         ),
     ] = 0,
     solver: options.Solver = "auto",
+    replicates: options.Replicates = options.REPLICATES,
     paths: options.Paths = options.PATHS,
     horizon: options.Horizon = options.HORIZON,
     solver_seed: options.SolverSeed = 0,
@@ -45,8 +46,8 @@ def compare(
 ) -> None:
     """Say who gains and loses under each policy, where, and how sure that is."""
     with working(out) as progress:
-        loaded = load_to_solve(scenario)
-        chosen = chainstore.Solver(solver, seed=solver_seed, paths=paths, horizon=horizon)
+        loaded = load_to_solve(scenario, solver)
+        chosen = chainstore.Solver(solver, seed=solver_seed, replicates=replicates, paths=paths, horizon=horizon)
         comparison = loaded.compare(
             *policies, runs=runs, periods=periods, seed=seed, follow=follow, solver=chosen, cache=cache,
             workers=workers, scheduler=scheduler, progress=progress,
@@ -58,6 +59,8 @@ def compare(
         for note in found["notes"]:
             say(note)
     say()
+    if (baseline := comparison.summary["solutions"]["baseline"])["solver"] == "approximate":
+        say(f"{how_solved(baseline)} The intervals include the solver's noise.")
     show_files(out)
 
 
@@ -76,6 +79,7 @@ def sweep(
     seed: options.Seed = 0,
     out: options.Out = options.OUT,
     solver: options.Solver = "auto",
+    replicates: options.Replicates = options.REPLICATES,
     paths: options.Paths = options.PATHS,
     horizon: options.Horizon = options.HORIZON,
     solver_seed: options.SolverSeed = 0,
@@ -86,8 +90,8 @@ def sweep(
     """Solve and simulate over a grid of parameters or policy amounts. If stopped, it resumes."""
     with working(out) as progress:
         grid = _grid(vary)
-        loaded = load_to_solve(scenario)
-        chosen = chainstore.Solver(solver, seed=solver_seed, paths=paths, horizon=horizon)
+        loaded = load_to_solve(scenario, solver)
+        chosen = chainstore.Solver(solver, seed=solver_seed, replicates=replicates, paths=paths, horizon=horizon)
         found = loaded.sweep(
             grid, policy=policy, runs=runs, periods=periods, seed=seed, solver=chosen, cache=cache,
             workers=workers, scheduler=scheduler, progress=progress,

@@ -10,7 +10,14 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the resul
 Periods = Annotated[int, typer.Option(min=1, metavar="T", help="How many periods to simulate.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed gives the same results.")]
 Solver = Annotated[
-    Literal["auto", "exact", "simulated"], typer.Option(help="How to solve the game.", rich_help_panel="Solver")
+    Literal["auto", "exact", "approximate", "simulated"],
+    typer.Option(help="How to solve the game; auto picks by its size.", rich_help_panel="Solver"),
+]
+Replicates = Annotated[
+    int,
+    typer.Option(
+        min=2, metavar="K", help="For the approximate solver: from how many seeds to solve.", rich_help_panel="Solver"
+    ),
 ]
 Paths = Annotated[
     int, typer.Option(min=1, metavar="R", help="For the simulated solver: how many paths.", rich_help_panel="Solver")
@@ -21,7 +28,7 @@ Horizon = Annotated[
 ]
 SolverSeed = Annotated[
     int,
-    typer.Option(min=0, metavar="S", help="For the simulated solver: the seed of its paths.", rich_help_panel="Solver"),
+    typer.Option(min=0, metavar="S", help="The seed of a solver that draws at random.", rich_help_panel="Solver"),
 ]
 Cache = Annotated[bool, typer.Option(help="Reuse saved solutions, and save new ones.", rich_help_panel="Solver")]
 Policy = Annotated[str | None, typer.Option(metavar="FILE", help="A policy to apply to the scenario.")]
@@ -32,4 +39,4 @@ Workers = Annotated[
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at this address.")]
 
 OUT = Path("out")
-PATHS, HORIZON = 700, 15
+REPLICATES, PATHS, HORIZON = 3, 700, 15

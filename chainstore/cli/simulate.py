@@ -20,6 +20,7 @@ def run(
     video: Annotated[bool, typer.Option("--video", help="Also write the map as an MP4.")] = False,
     policy: options.Policy = None,
     solver: options.Solver = "auto",
+    replicates: options.Replicates = options.REPLICATES,
     paths: options.Paths = options.PATHS,
     horizon: options.Horizon = options.HORIZON,
     solver_seed: options.SolverSeed = 0,
@@ -31,8 +32,8 @@ def run(
             from visualizations.animation import check_video_support
 
             check_video_support()
-        loaded = load_to_solve(scenario)
-        chosen = chainstore.Solver(solver, seed=solver_seed, paths=paths, horizon=horizon)
+        loaded = load_to_solve(scenario, solver)
+        chosen = chainstore.Solver(solver, seed=solver_seed, replicates=replicates, paths=paths, horizon=horizon)
         solution = loaded.solve(policy=policy, solver=chosen, cache=cache, progress=progress)
         history = solution.run(periods, seed=seed, progress=progress)
         history.save(out, shade=shade, video=video, progress=progress)
@@ -47,6 +48,7 @@ def solve(
     ] = False,
     policy: options.Policy = None,
     solver: options.Solver = "auto",
+    replicates: options.Replicates = options.REPLICATES,
     paths: options.Paths = options.PATHS,
     horizon: options.Horizon = options.HORIZON,
     solver_seed: options.SolverSeed = 0,
@@ -54,8 +56,10 @@ def solve(
 ) -> None:
     """Find the equilibrium of opening and closing stores, and its long run."""
     with working(out) as progress:
-        loaded = load_to_solve(scenario)
-        chosen = chainstore.Solver(solver, seed=solver_seed, paths=paths, horizon=horizon)
+        loaded = load_to_solve(scenario, solver)
+        chosen = chainstore.Solver(solver, seed=solver_seed, replicates=replicates, paths=paths, horizon=horizon)
+        if tables and (solver == "approximate" or (solver == "auto" and loaded.size["solver"] != "exact")):
+            raise chainstore.InputError("--tables: an approximate solution has no tables by state. Leave it out.")
         solution = loaded.solve(policy=policy, solver=chosen, cache=cache, progress=progress)
         solution.save(out, tables=tables)
     summaries.show_solution(loaded.name, solution, out)

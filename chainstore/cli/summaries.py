@@ -30,6 +30,8 @@ def show_run(name: str, run: Run, out: Path) -> None:
         unmoved = sum(row[1] for row in still)
         rows = [*(row for row in rows if row not in still), [f"{len(still)} others", unmoved, unmoved, 0, 0]]
     show_table(["firm", "stores at first", "at last", "openings", "closings"], rows)
+    rates = (number(summary[move] / summary["periods"]) for move in ("openings", "closings"))
+    say("That is {} openings and {} closings a period.".format(*rates))
     _show_figures("discounted total", summary["totals"])
     show_files(out)
 
@@ -75,6 +77,9 @@ def show_prices(name: str, prices: Prices, out: Path) -> None:
 
 def how_solved(summary: dict[str, Any]) -> str:
     """One line on how far to trust a solution."""
+    if summary["solver"] == "approximate":
+        errors = ", ".join(f"{words(name)} {size:.2%}" for name, size in summary["errors"].items())
+        return f"Solved approximately: {summary['slots']} slots. Estimates of error: {errors}."
     how = "exactly"
     if summary["solver"] == "simulated":
         how = f"on {summary['paths']:,} simulated paths of {summary['horizon']} periods"

@@ -54,13 +54,20 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, numbe
     say()
 
 
-def load_to_solve(source: str) -> chainstore.Scenario:
+def load_to_solve(source: str, solver: str = "exact") -> chainstore.Scenario:
     """Load a scenario, and say what to expect if solving it is long but possible."""
     from equilibrium.exact.size import memory_available
 
     scenario = chainstore.load(source)
     size = scenario.size
-    if size["seconds"] >= _SECONDS_WORTH_A_WORD and size["gigabytes"] * 1e9 <= memory_available():
+    if solver == "auto" and size["solver"] == "approximate":
+        message = f"With {size['slots']} slots the game is too large to solve exactly, so it is solved approximately."
+        warnings.warn(message, ChainstoreWarning, stacklevel=2)
+    elif (
+        solver in ("auto", "exact")
+        and size["seconds"] >= _SECONDS_WORTH_A_WORD
+        and size["gigabytes"] * 1e9 <= memory_available()
+    ):
         time = f"{size['seconds']:.0f} seconds" if size["seconds"] < 120 else f"{size['seconds'] / 60:.0f} minutes"
         expectation = f"about {time} and {size['gigabytes']:.1f} GB. If stopped, it resumes from the cache."
         warnings.warn(f"Solving {size['states']:,} states exactly takes {expectation}", ChainstoreWarning, stacklevel=2)

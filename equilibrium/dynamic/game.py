@@ -89,6 +89,20 @@ class DynamicGame:
         later, earlier = np.nonzero(self.waits_for)
         return np.asarray((filled[:, later] <= filled[:, earlier]).all(axis=1))
 
+    def payoffs(self, filled: Bools) -> Floats:
+        """(networks, slots): what moving each slot pays at once; −inf where that is forbidden."""
+        payoffs = np.where(filled, self.closing_payoff, np.where(self.approval > 0, self.opening_payoff, -np.inf))
+        held = filled.astype(np.float32)
+        if self.too_close.any():
+            payoffs[~filled & (held @ self.too_close.T > 0)] = -np.inf
+        if len(self.cap):
+            payoffs[~filled & ((held @ self.capped.T >= self.cap) @ self.capped)] = -np.inf
+        if self.follows is not None and len(later := np.flatnonzero(self.follows >= 0)):
+            earlier = self.follows[later]
+            payoffs[:, later] = np.where(~filled[:, later] & ~filled[:, earlier], -np.inf, payoffs[:, later])
+            payoffs[:, earlier] = np.where(filled[:, later] & filled[:, earlier], -np.inf, payoffs[:, earlier])
+        return payoffs
+
     def grant(self, network: Network, moves: Network) -> Network:
         """Those of one period's moves that go ahead: of two openings too close together, the lower slot's does."""
         granted = moves & network

@@ -52,5 +52,5 @@ class Strategy(Protocol):
         ...
 
     def value_actions(self, states: States) -> Floats:
-        """(states, actions): the same values for all players, in many states at once."""
+        """(states, actions): the same for all players in many states, up to a constant for each player and state."""
         ...

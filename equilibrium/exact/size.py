@@ -35,6 +35,11 @@ def memory_for_newton(game: DynamicGame) -> float:
 
 def seconds_needed(industry: Industry) -> float:
     """A rough time on this machine's cores, if best responses converge. benchmarks/exact.py checks it."""
+    return work_needed(industry) / numba.get_num_threads()
+
+
+def work_needed(industry: Industry) -> float:
+    """The same on one core."""
     game, prices = industry.moves, industry.prices
     if game.slots > _MOST_SLOTS:
         return math.inf
@@ -45,7 +50,7 @@ def seconds_needed(industry: Industry) -> float:
     pricing = priced * stores * (1500 + 3.5 * cells)
     sweeps = 90 * (0.5 * game.players * joints + (200 if game.shocks == "normal" else 10) * options.sum())
     long_run = 12 * (100 + joints * (12 + 4 * len(game.transition)))
-    return 1e-9 * game.states * (pricing + sweeps + long_run) / numba.get_num_threads()
+    return 1.4e-9 * game.states * (pricing + sweeps + long_run)
 
 
 def memory_available() -> float:
@@ -66,5 +71,6 @@ def check_fits(game: DynamicGame, strategies: int = 1) -> None:
         raise InputError(
             f"firms.sites: the game has {game.slots} slots, so 2^{game.slots} networks. Solving it exactly takes "
             f"{amount} of memory, and this machine has {available / 1e9:,.0f} GB. List fewer `sites` for each firm, "
-            f"about {fitting} in all (a firm with no such list may open at every site)."
+            f"about {fitting} in all (a firm with no such list may open at every site), "
+            "or use the approximate solver."
         )

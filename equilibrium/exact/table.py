@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from equilibrium.dynamic.game import unpack_all
-from equilibrium.industry import Industry, sum_by
+from equilibrium.industry import Industry
 from equilibrium.numerics.checkpoints import FORGETFUL, Checkpoints
 from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Bools, Floats, Progress, silent
@@ -35,15 +35,8 @@ def price_every_state(
 
     def work(start: int, stop: int) -> int:
         start, stop = resumed + start, resumed + stop
-        is_open = stores_in(industry, start, stop)
-        for priced in np.unique(game.priced_like):
-            found = industry.bertrand.solve(is_open, priced)
-            earned = sum_by(found.variable_profit - found.sales_tax, game.owner, players).T
-            summed = np.array([found.variable_profit.sum(axis=1), found.consumer_surplus, found.travel_cost])
-            for state in np.flatnonzero(game.priced_like == priced):
-                growth = game.market_size[state] / game.market_size[priced]
-                earnings[state, :, start:stop] = growth * earned
-                totals[:, state, start:stop] = growth * summed
+        earned, totals[:, :, start:stop] = industry.trade(stores_in(industry, start, stop))
+        earnings[:, :, start:stop] = earned[:, :players]
         return stop
 
     done = resumed
@@ -61,9 +54,7 @@ def profit_table(industry: Industry, table: PriceTable) -> Floats:
     profit = table.earnings.copy()
 
     def work(start: int, stop: int) -> None:
-        is_open = stores_in(industry, start, stop)
-        net_cost = industry.fixed_costs(is_open) - is_open * industry.operating_transfer
-        profit[:, :, start:stop] -= sum_by(net_cost, industry.prices.owner, industry.moves.players).T
+        profit[:, :, start:stop] -= industry.running_costs(stores_in(industry, start, stop))[: industry.moves.players]
 
     list(in_chunks(work, profit.shape[2], 8192))
     return profit
@@ -71,17 +62,12 @@ def profit_table(industry: Industry, table: PriceTable) -> Floats:
 
 def owner_profit(industry: Industry, owner: int) -> Floats:
     """(demand states, networks): the profit in a period of an owner that is not a player, which no table keeps."""
-    own, profit = industry.prices.owner == owner, np.zeros((len(industry.prices.population), 1 << industry.moves.slots))
+    game = industry.moves
 
-    def work(start: int, stop: int) -> None:
-        for state in range(len(profit)):
-            found = industry.bertrand.solve(stores_in(industry, start, stop), state)
-            *_, variable_profit, fixed_costs, public_spending = industry.operating_accounts(found)
-            profit[state, start:stop] = (variable_profit - fixed_costs + public_spending)[:, own].sum(axis=1)
+    def work(start: int, stop: int) -> Floats:
+        return industry.profits(unpack_all(np.arange(start, stop), game.slots))[:, owner]
 
-    if own.any():
-        list(in_chunks(work, profit.shape[1], 512))
-    return profit
+    return np.concatenate(list(in_chunks(work, 1 << game.slots, 512)), axis=1)
 
 
 def stores_in(industry: Industry, start: int, stop: int) -> Bools:

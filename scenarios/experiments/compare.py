@@ -11,18 +11,17 @@ import pandas as pd
 from abm.results import Record
 from abm.world import World
 from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError
-from equilibrium.exact.size import check_fits, memory_needed
 from equilibrium.simulated.solver import SimulatedSolution
 from equilibrium.types import Progress, silent
 from scenarios.experiments.equilibria import find_equilibria, with_ranges
 from scenarios.experiments.workers import Workers
-from scenarios.files.toml import blame
 from scenarios.montecarlo.expectations import expected_flows
 from scenarios.montecarlo.paired import Arm, Design, compare_arms, exact_effects
 from scenarios.policies.policy import Policy
 from scenarios.policies.timing import Course, Shift, solve_shift, solve_world
 from scenarios.results import Effects
 from scenarios.solving import Solving
+from scenarios.study import Study
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,24 +32,27 @@ class _Effect:
 
 
 def compare(
-    world: World,
-    policies: Sequence[Policy],
+    study: Study,
     design: Design,
     solving: Solving,
     workers: Workers,
     progress: Progress = silent,
 ) -> tuple[Effects, dict[str, dict[str, Any]]]:
     """Solve and simulate each policy beside the baseline. Also returns each solution's summary, by name."""
+    world, policies, source = study.world, study.policies, study.scenario.source
     _check(policies, world, design)
-    shifts = [checked_shift(policy, world) for policy in policies]
-    if design.follow and (design.firms or solving.solver.name not in ("auto", "exact")):
+    shifts = [shift_of(policy, world) for policy in policies]
+    solving = solving.settled(
+        [(source, world), *((one.source, shift.world) for one, shift in zip(policies, shifts, strict=True))]
+    )
+    if design.follow and (design.firms or solving.solver.name != "exact"):
         raise InputError("Following equilibria needs the exact solver, and firms that keep to its strategies.")
     courses = [solve_world(world, solving, progress)]
     if design.follow > 1:
         courses += find_equilibria(world, design.follow, design.seed, cache=solving.cache, progress=progress)[0][1:]
     baseline, baselines = courses[0], [(course, arm_of(course, design, progress)) for course in courses]
     jobs = [partial(_effect, baselines, shift, design, solving) for shift in shifts]
-    memory = memory_needed(world.industry.moves) + max(memory_needed(shift.world.industry.moves) for shift in shifts)
+    memory = solving.memory(world) + max(solving.memory(shift.world) for shift in shifts)
     found: dict[int, _Effect] = {}
     for position, effect in workers.run(jobs, memory, "Comparing policies", progress):
         if isinstance(effect, ChainstoreError):
@@ -66,19 +68,16 @@ def compare(
     return Effects(setting=world.setting, histories=histories, **tables), solutions
 
 
-def checked_shift(policy: Policy, world: World) -> Shift:
-    """Apply a policy, and refuse one that makes the game too large."""
-    changed = policy.apply(world)
-    with blame(policy.source):
-        check_fits(changed.industry.moves)
-    return Shift(changed, policy.start, bool(policy.announced))
+def shift_of(policy: Policy, world: World) -> Shift:
+    """Apply a policy."""
+    return Shift(policy.apply(world), policy.start, bool(policy.announced))
 
 
 def arm_of(course: Course, design: Design, progress: Progress = silent) -> Arm:
-    """A course with its exact expectations, which do not hold for users' own agents or a simulated solution."""
-    inexact = design.firms or isinstance(course.solution, SimulatedSolution)
+    """A course with its exact expectations, which do not hold for users' own agents or an inexact solution."""
+    inexact = design.firms or course.others or isinstance(course.solution, SimulatedSolution)
     expected = None if inexact else expected_flows(course.regimes, design.periods, progress)
-    return Arm(course.regimes, expected)
+    return Arm(course.regimes, expected, course.others)
 
 
 def _check(policies: Sequence[Policy], world: World, design: Design) -> None:
@@ -107,12 +106,12 @@ def _effect(
     changed = arm_of(course, design, progress)
     tables = compare_arms(arm, changed, design, progress)
     if design.follow:
-        effects = [exact_effects(arm, changed).assign(method=course.solution.equilibrium.method)]
+        effects = [exact_effects(arm, changed).assign(method=course.exact.equilibrium.method)]
         for other, other_arm in others:
             alike = replace(shift, world=replace(shift.world, price_selection=other.world.price_selection))
             reached = solve_shift(other, alike, solving, progress, follow=True)
             effect = exact_effects(other_arm, arm_of(reached, design, progress))
-            effects.append(effect.assign(method=reached.solution.equilibrium.method))
+            effects.append(effect.assign(method=reached.exact.equilibrium.method))
         tables |= with_ranges(tables["totals"], effects)
     return _Effect(tables, _history(course, design), course.solution.summary())
 

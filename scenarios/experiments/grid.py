@@ -9,8 +9,7 @@ from typing import Any
 
 from abm.world import World
 from equilibrium.errors import InputError, check_choice
-from equilibrium.exact.size import check_fits
-from scenarios.experiments.compare import checked_shift
+from scenarios.experiments.compare import shift_of
 from scenarios.files.layers import Layers
 from scenarios.files.toml import blame
 from scenarios.policies.parameters import PARAMETERS, set_parameter
@@ -52,8 +51,7 @@ def grid_points(
                 else:
                     here = set_parameter(_parameter(name, value), here, layers)
         with blame(_describe(values)):
-            check_fits(here.industry.moves)
-            points.append(Point(values, here, checked_shift(changed, here) if changed else None))
+            points.append(Point(values, here, shift_of(changed, here) if changed else None))
     return points
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.errors import ChainstoreError, ChainstoreWarning, SolverError
-from equilibrium.exact.size import memory_needed
 from equilibrium.types import Progress, silent
 from scenarios.experiments.compare import arm_of
 from scenarios.experiments.grid import Point
@@ -30,6 +29,8 @@ def sweep(
     if any(point.shift and point.shift.start >= design.periods for point in points):
         message = f"At some points the policy starts after the last of {design.periods} periods."
         warnings.warn(message, ChainstoreWarning, stacklevel=3)
+    worlds = [(str(point), shift.world) for point in points for shift in (point, point.shift) if shift]
+    solving = solving.settled(worlds)
     keys = [_key(point, design, solving) for point in points]
     saved = [load_arrays("point", key) if solving.cache else None for key in keys]
     tables = {position: pd.DataFrame(arrays) for position, arrays in enumerate(saved) if arrays}
@@ -37,8 +38,7 @@ def sweep(
         warnings.warn(f"{len(tables)} of {len(points)} points were done before.", ChainstoreWarning, stacklevel=3)
     waiting = [position for position in range(len(points)) if position not in tables]
     jobs = [partial(_totals, points[position], design, solving) for position in waiting]
-    worlds = [world for point in points for world in (point.world, *([point.shift.world] if point.shift else []))]
-    memory = 2 * max(memory_needed(world.industry.moves) for world in worlds)
+    memory = 2 * max(solving.memory(world) for _, world in worlds)
     errors = {}
     for job, table in workers.run(jobs, memory, "Sweeping", progress):
         if isinstance(table, ChainstoreError):
@@ -69,8 +69,8 @@ def _totals(point: Point, design: Design, solving: Solving, progress: Progress) 
     totals = compare_arms(arm, arm_of(course, design, progress) if point.shift else arm, design, progress)["totals"]
     before, after = (pd.Series(side.solution.summary()["long_run"]) for side in (baseline, course))
     long_run = pd.DataFrame({"baseline": before, "with_policy": after, "difference": after - before})
-    long_run = long_run.assign(
-        exact_baseline=before, exact_difference=after - before, measure="long_run_" + before.index
-    )
+    if arm.expected:
+        long_run = long_run.assign(exact_baseline=before, exact_difference=after - before)
+    long_run["measure"] = "long_run_" + before.index
     totals = pd.concat([totals, long_run], ignore_index=True)
-    return totals if point.shift else totals[_OF_BASELINE]
+    return totals if point.shift else totals.filter(_OF_BASELINE)

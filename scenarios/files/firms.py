@@ -37,9 +37,18 @@ def build_stores(
     return (*named, *others), pd.DataFrame(rows)
 
 
+def with_groups(firm: FirmSection, group: pd.Series) -> FirmSection:
+    """Where a firm's `sites` has the name of generated sites, put them all in its place. `group` is by site."""
+    if firm.sites is None:
+        return firm
+    sites = [site for name in firm.sites for site in (list(group.index[group == name]) or [name])]
+    return firm.model_copy(update={"sites": sites})
+
+
 def store_rows(firm: FirmSection, sites: list[str], from_files: Iterable[str] = ()) -> list[dict[str, Any]]:
     """One firm's rows of `World.stores`: its slots and its permanent stores."""
     slots, standing = set(sites if firm.sites is None else firm.sites), Counter(firm.stores) | Counter(set(from_files))
+    slots |= set(standing) if firm.stores_may_close else set()
     room = (
         firm.stores_per_site if isinstance(firm.stores_per_site, dict) else dict.fromkeys(sites, firm.stores_per_site)
     )

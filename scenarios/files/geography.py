@@ -11,6 +11,7 @@ import shapely
 from abm.market import Grid, Market, grid_of_side, market_in_boundary, market_of_zones
 from equilibrium.errors import ChainstoreWarning, InputError
 from equilibrium.types import Floats
+from scenarios.files.candidates import generate_sites
 from scenarios.files.layers import Layers, count_column, name_column, text_column
 from scenarios.files.projection import LON_LAT, choose_plane, project
 from scenarios.files.schema import MarketSection, NormalSection, PopulationSection, SiteSection
@@ -48,6 +49,12 @@ def read_region(region: str | list[list[float]] | shapely.Polygon, layers: Layer
     if not polygon.is_valid:
         raise InputError("the outline crosses itself or has no area. List its corners in order around it.")
     return gpd.GeoDataFrame(geometry=[polygon])
+
+
+def area_of(region: str | list[list[float]], market: Market, layers: Layers, key: str = "area") -> shapely.Geometry:
+    """A file of polygons, or a list of corners, as one shape in the market's coordinates."""
+    with blame(key):
+        return project(read_region(region, layers), market.crs).union_all()
 
 
 def _refuse_degrees_as_lengths(region: gpd.GeoDataFrame) -> None:
@@ -109,15 +116,23 @@ def _normal_density(normal: NormalSection, market: Market) -> Floats:
     return np.exp(exponent - exponent.max())
 
 
-def build_sites(sections: list[SiteSection], market: Market, layers: Layers) -> gpd.GeoDataFrame:
-    """Points indexed by name. The column `firm` has the firm with a store there at the start, or is empty."""
+def build_sites(sections: list[SiteSection], market: Market, people: Floats, layers: Layers) -> gpd.GeoDataFrame:
+    """Points indexed by name, with the `firm` that has a store there at the start and the `group` that generated them.
+
+    Either may be empty. `people` (cells,) are those at the start.
+    """
     parts = []
     for position, section in enumerate(sections):
         with blame(entry("sites", position, section.name)):
-            parts.append(project(_read_sites(section, market, layers), market.crs))
+            if section.generate:
+                excluded = area_of(section.exclude, market, layers, "exclude") if section.exclude else None
+                points = generate_sites(section, market, people, excluded)
+                parts.append(gpd.GeoDataFrame({"firm": "", "group": section.name}, points.index, geometry=points))
+            else:
+                parts.append(project(_read_sites(section, market, layers), market.crs).assign(group=""))
     sites = pd.concat(parts)
     with blame("sites"):
-        _refuse_repeats(list(sites.index), "sites")
+        _refuse_repeats([*sites.index, *(section.name or "" for section in sections if section.generate)], "sites")
         _check_near(sites, market)
     return sites
 

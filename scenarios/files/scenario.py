@@ -9,7 +9,7 @@ import numpy as np
 from abm.networks import check_labels
 from abm.world import World
 from scenarios import examples
-from scenarios.files.firms import build_stores
+from scenarios.files.firms import build_stores, with_groups
 from scenarios.files.geography import build_market, build_population, build_sites
 from scenarios.files.layers import Layers
 from scenarios.files.schema import SCENARIO_FORMAT, ScenarioFile
@@ -46,8 +46,10 @@ def load_scenario(source: str | os.PathLike[str]) -> LoadedScenario:
 def build_world(settings: ScenarioFile, layers: Layers) -> World:
     """Read the data that the settings name, and check that they fit together."""
     market = build_market(settings.market, layers)
-    sites = build_sites(settings.sites, market, layers)
-    firms, stores = build_stores(settings.firms, settings.other_firms, sites["firm"])
+    population = build_population(settings.population, market, settings.market.zones)
+    sites = build_sites(settings.sites, market, population[0], layers)
+    chains = [with_groups(firm, sites["group"]) for firm in settings.firms]
+    firms, stores = build_stores(chains, settings.other_firms, sites["firm"])
     transition = np.array([state.next or [1.0] for state in settings.population], dtype=float)
     world = World(
         name=settings.name or "",
@@ -56,7 +58,7 @@ def build_world(settings: ScenarioFile, layers: Layers) -> World:
         firms=firms,
         stores=stores,
         populations=tuple(state.name for state in settings.population),
-        population=build_population(settings.population, market, settings.market.zones),
+        population=population,
         transition=transition / transition.sum(axis=1, keepdims=True),
         **settings.consumers.model_dump(),
         **settings.game.model_dump(),

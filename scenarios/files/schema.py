@@ -64,6 +64,7 @@ class ConsumersSection(Section):
     travel_cost: NotNegative
     taste_dispersion: Positive
     outside_utility: float = 0.0
+    max_distance: Positive | None = None
 
 
 class NormalSection(Section):
@@ -105,7 +106,7 @@ class PopulationSection(Section):
 
 
 class SiteSection(Section):
-    """One site, or a file of them."""
+    """One site, a file of them, or a rule that generates them."""
 
     name: Label | None = None
     x: float | None = None
@@ -115,11 +116,26 @@ class SiteSection(Section):
     file: Name | None = None
     name_column: Name | None = None
     firm_column: Name | None = None
+    generate: Literal["grid", "zones"] | None = None
+    spacing: Positive | None = None
+    radius: Positive | None = None
+    min_population: NotNegative | None = None
+    exclude: Region | None = None
+    limit: Annotated[int, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         keys = given(self, "name", "x", "y", "lon", "lat", "file", "name_column", "firm_column")
-        if keys[:1] != ["file"] and keys not in (["name", "x", "y"], ["name", "lon", "lat"]):
+        if self.generate:
+            if keys != ["name"]:
+                raise ValueError("with `generate`, give a `name` for the sites, and no coordinates or file.")
+            if self.generate == "grid" and not self.spacing:
+                raise ValueError("give the grid's `spacing`.")
+            if given(self, "min_population", "limit") and not self.radius:
+                raise ValueError("give the `radius` within which people count as nearby.")
+        elif rules := given(self, "spacing", "radius", "min_population", "exclude", "limit"):
+            raise ValueError(f'`{rules[0]}` is for generated sites. Add generate = "grid" or "zones", or remove it.')
+        elif keys[:1] != ["file"] and keys not in (["name", "x", "y"], ["name", "lon", "lat"]):
             raise ValueError(
                 "give `name`, `x` and `y`; or `name`, `lon` and `lat`; or `file` with its `name_column` and "
                 f"`firm_column` (found {', '.join(keys) or 'none of them'})."
@@ -144,6 +160,7 @@ class FirmSection(ChainSection):
     name: Label
     sites: list[Label] | None = None
     stores: list[Label] = Field(default_factory=list)
+    stores_may_close: bool = False
     stores_per_site: CountBySite = 1
     entry_cost: BySite = 0.0
     exit_value: BySite = 0.0

@@ -4,11 +4,12 @@ The runs are pooled into at most 200 groups, whose means are the samples: the me
 Student's t on the groups. For a ratio R = mean(amount) / mean(base), it is on (amount − R base) / mean(base).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from equilibrium.types import Bools, Floats, Ints
 from scenarios.montecarlo.measures import Measured
@@ -55,6 +56,26 @@ class Groups:
     def _margin(self, errors: Floats) -> Floats:
         freedom = len(errors) - 1
         return stdtrit(freedom, 0.975) * np.sqrt(np.einsum("g,gm,gm->m", self._share, errors, errors) / freedom)
+
+
+def over_solver_seeds(estimates: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
+    """Pool independent estimates, one for each seed of an approximate solver, and widen the intervals by its noise.
+
+    That is the variance between them beyond what their own intervals explain. It is known from few seeds, so it enters
+    with Student's t on their number.
+    """
+    if (count := len(estimates)) == 1:
+        return estimates[0]
+    stacked = {column: np.array([estimate[column] for estimate in estimates]) for column in estimates[0]}
+    pooled = {column: values.mean(axis=0) for column, values in stacked.items()}
+    for column, prefix in (("difference", ""), ("baseline", "baseline_")):
+        own = ((stacked[f"{prefix}ci_high"] - stacked[column]) ** 2).mean(axis=0)
+        noise = np.maximum(stacked[column].var(axis=0, ddof=1) - own / ndtri(0.975) ** 2, 0.0)
+        margin = np.sqrt((own + stdtrit(count - 1, 0.975) ** 2 * noise) / count)
+        pooled[f"{prefix}ci_low"], pooled[f"{prefix}ci_high"] = pooled[column] - margin, pooled[column] + margin
+        if not prefix:
+            pooled["solver_noise"] = np.sqrt(noise / count)
+    return pooled
 
 
 def ratio(measured: Measured) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 from abm.regime import Regime
 from equilibrium.errors import check_count
 from equilibrium.types import Floats, Progress, silent
-from scenarios.montecarlo.estimates import Groups, Total, ratio
+from scenarios.montecarlo.estimates import Groups, Total, over_solver_seeds, ratio
 from scenarios.montecarlo.expectations import flows_without_moves
 from scenarios.montecarlo.flows import Flows, average_runs
 from scenarios.montecarlo.histories import Histories, compiled_histories, mesa_histories
@@ -76,6 +76,8 @@ class Arm:
     regimes: Sequence[Regime]
     expected: list[Flows] | None
     """By period, where it is known exactly."""
+    others: Sequence[Sequence[Regime]] = ()
+    """The regimes again, from each further seed of an approximate solver."""
 
 
 def compare_arms(baseline: Arm, changed: Arm, design: Design, progress: Progress = silent) -> dict[str, pd.DataFrame]:
@@ -84,7 +86,17 @@ def compare_arms(baseline: Arm, changed: Arm, design: Design, progress: Progress
     measures, market = Measures(*worlds, market_only=design.market_only), Measures(*worlds, market_only=True)
     arms = [baseline] if changed is baseline else [baseline, changed]
     discount = worlds[0].discount
-    rows, spread = _simulate(arms, measures, market, design, progress)
+    count = 1 + max(len(arm.others) for arm in arms)
+    shares = np.array_split(np.arange(max(design.runs, 2 * count)), count)
+
+    def simulate(number: int) -> tuple[list[Columns], pd.DataFrame]:
+        """The runs are shared out among the solver's seeds, each share with draws of its own."""
+        share = replace(design, runs=len(shares[number]), seed=design.seed + (number << 64))
+        regimes = [(arm.regimes, *arm.others)[number % (1 + len(arm.others))] for arm in arms]
+        return _simulate(regimes, measures, market, share, lambda stage, done: progress(stage, (number + done) / count))
+
+    by_seed, (spread, *_) = zip(*map(simulate, range(count)), strict=True)
+    rows = [over_solver_seeds(estimates) for estimates in zip(*by_seed, strict=True)]
     if baseline.expected and changed.expected:
         before, after = (_exactly(flows, measures, discount) for flows in (baseline.expected, changed.expected))
         for columns, old, new in zip(rows, before, after, strict=True):
@@ -112,14 +124,14 @@ def _totals(exact: Floats, market: Measures) -> pd.Series:
 
 
 def _simulate(
-    arms: list[Arm], measures: Measures, market: Measures, design: Design, progress: Progress
+    arms: list[Sequence[Regime]], measures: Measures, market: Measures, design: Design, progress: Progress
 ) -> tuple[list[Columns], pd.DataFrame]:
     """The estimates of each period and then of the totals; and the quantiles over single runs."""
-    groups, discount = Groups(design.runs), arms[0].regimes[0].world.discount
+    groups, discount = Groups(design.runs), arms[0][0].world.discount
     groupings = [(groups.of_run, not design.market_only), (np.arange(min(design.runs, _RUNS_FOR_QUANTILES)), False)]
     totals = [Total(discount, measures.labels["is_ratio"].to_numpy()) for _ in arms]
     rows, single_runs = [], []
-    for period, played in enumerate(zip(*(design.histories(arm.regimes) for arm in arms), strict=True)):
+    for period, played in enumerate(zip(*(design.histories(regimes) for regimes in arms), strict=True)):
         grouped, single = zip(*(average_runs(world, of_arm, groupings) for world, of_arm in played), strict=True)
         measured = [measures.of(flows) for flows in grouped]
         for total, of_arm in zip(totals, measured, strict=True):

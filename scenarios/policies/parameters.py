@@ -10,16 +10,17 @@ from abm.world import World
 from equilibrium.errors import InputError, check_choice
 from equilibrium.types import Floats
 from scenarios.files.firms import check_names
+from scenarios.files.geography import area_of
 from scenarios.files.layers import Layers
 from scenarios.files.schema import ConsumersSection, GameSection, given
 from scenarios.files.toml import blame, validate
 from scenarios.policies.schema import Parameter
-from scenarios.policies.selection import select, shape_of
+from scenarios.policies.selection import select
 
 Number = TypeVar("Number", float, Floats)
 
 _OF_MARKET: dict[str, type[ConsumersSection | GameSection]] = {
-    **dict.fromkeys(("travel_cost", "taste_dispersion", "outside_utility"), ConsumersSection),
+    **dict.fromkeys(("travel_cost", "taste_dispersion", "outside_utility", "max_distance"), ConsumersSection),
     **dict.fromkeys(("discount", "shock_scale"), GameSection),
 }
 _OF_SLOTS = ("entry_cost", "exit_value")
@@ -43,7 +44,9 @@ def set_parameter(change: Parameter, world: World, layers: Layers) -> World:
             raise InputError(f'{key}: "{name}" cannot be limited by it. Remove that key.')
     if section := _OF_MARKET.get(name):
         values = {key: getattr(world, key) for key in section.model_fields}
-        values[name] = _changed(values[name], change)
+        if values[name] is None and change.value is None:
+            raise InputError(f'the scenario has no "{name}" to scale or add to. Give its `value`.')
+        values[name] = _changed(values[name] or 0.0, change)
         return replace(world, **validate(section, values).model_dump())
     if name in ("size", "next"):
         check_names("populations", change.populations or (), world.populations, "population")
@@ -64,7 +67,7 @@ def _resize(change: Parameter, states: list[int], world: World, layers: Layers) 
     """Change the number of consumers, in the whole market or in an area, in proportion to where they live."""
     inside = np.ones(len(world.market.points), dtype=bool)
     if change.area:
-        inside = shapely.intersects_xy(shape_of(change.area, world, layers), world.market.points)
+        inside = shapely.intersects_xy(area_of(change.area, world.market, layers), world.market.points)
     population = world.population.copy()
     for people in (population[state] for state in states):
         if (size := float(people[inside].sum())) == 0:

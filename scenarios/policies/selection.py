@@ -1,30 +1,21 @@
 """Which sites and stores a change applies to."""
 
 import numpy as np
-import shapely
 
 from abm.world import World
 from equilibrium.errors import InputError
 from equilibrium.types import Bools
 from scenarios.files.firms import check_names
-from scenarios.files.geography import read_region
+from scenarios.files.geography import area_of
 from scenarios.files.layers import Layers
-from scenarios.files.projection import project
-from scenarios.files.toml import blame
 from scenarios.policies.schema import Change
 
 Area = str | list[list[float]]
 
 
-def shape_of(area: Area, world: World, layers: Layers) -> shapely.Geometry:
-    """A file of polygons, or a list of corners, in the market's coordinates."""
-    with blame("area"):
-        return project(read_region(area, layers), world.market.crs).union_all()
-
-
 def sites_in(area: Area, world: World, layers: Layers) -> list[str]:
     """The sites in an area or on its edge."""
-    inside = world.sites.index[world.sites.intersects(shape_of(area, world, layers))]
+    inside = world.sites.index[world.sites.intersects(area_of(area, world.market, layers))]
     if inside.empty:
         raise InputError("area: no site lies inside it. Check its coordinates, or add sites to the scenario.")
     return list(inside)

@@ -1,22 +1,26 @@
 """Solving a policy: the regime that holds in each period."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from abm.regime import Regime
 from abm.world import World
-from equilibrium.errors import InputError
-from equilibrium.exact.horizon import solve_backwards
+from equilibrium.approximate.solution import WARNING_LEVELS, ApproximateSolution
+from equilibrium.errors import ChainstoreWarning, InputError
 from equilibrium.exact.solution import ExactSolution, with_long_run
 from equilibrium.exact.solver import follow_game
 from equilibrium.exact.table import profit_table
 from equilibrium.simulated.mapping import Paths
-from equilibrium.types import Floats, Progress, silent
+from equilibrium.types import Progress, silent
+from scenarios.policies.anticipation import anticipate
 from scenarios.solving import Solving
+from scenarios.storage.approximate import approximate_cached
 from scenarios.storage.archive import fingerprint
 from scenarios.storage.cache import price_cached, solve_cached
 from scenarios.storage.simulated import simulate_cached
+from scenarios.wording import words
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,23 +38,51 @@ class Course:
 
     regimes: tuple[Regime, ...]
     """One for each period. The last holds for ever."""
-    solution: ExactSolution
+    solution: ExactSolution | ApproximateSolution
     """That of the last regime."""
+    others: tuple[tuple[Regime, ...], ...] = ()
+    """The regimes again, from each further seed of an approximate solver."""
 
     @property
     def world(self) -> World:
         """The world that holds in the end."""
         return self.regimes[-1].world
 
+    @property
+    def exact(self) -> ExactSolution:
+        """The solution, for work that needs every state."""
+        if isinstance(self.solution, ApproximateSolution):
+            raise InputError(
+                "The game was solved approximately, so it has no tables by state. "
+                'Simulate it instead or, if it is small enough, choose the solver "exact".'
+            )
+        return self.solution
+
+    def replicate(self, number: int) -> tuple[Regime, ...]:
+        """The regimes from one seed. An exact solution stands for all of them."""
+        return (self.regimes, *self.others)[number % (1 + len(self.others))]
+
 
 def solve_world(world: World, solving: Solving, progress: Progress = silent) -> Course:
     """The course of a world that never changes."""
+    solver, industry = solving.solver, world.industry
+    if solver.name == "approximate" and world.players:
+        fitted = approximate_cached(industry, solver.seed, solver.replicates, cache=solving.cache, progress=progress)
+        if large := [
+            f"{words(name)} {size:.1%}" for name, size in fitted.errors().items() if size > WARNING_LEVELS[name]
+        ]:
+            message = (
+                f"The approximate solution is rough: {', '.join(large)}. A larger game.shock_scale makes it surer."
+            )
+            warnings.warn(message, ChainstoreWarning, stacklevel=2)
+        first, *others = ((Regime(world, strategy),) for strategy in fitted.strategies)
+        return Course(first, fitted, tuple(others))
     solution: ExactSolution
-    if solving.solver.name == "simulated":
-        paths = Paths(solving.solver.paths, solving.solver.horizon, solving.solver.seed)
-        solution = simulate_cached(world.industry, paths, cache=solving.cache, progress=progress)
+    if solver.name == "simulated":
+        paths = Paths(solver.paths, solver.horizon, solver.seed)
+        solution = simulate_cached(industry, paths, cache=solving.cache, progress=progress)
     else:
-        solution = solve_cached(world.industry, cache=solving.cache, progress=progress)
+        solution = solve_cached(industry, cache=solving.cache, progress=progress)
     return Course((Regime(world, solution.equilibrium.strategy),), solution)
 
 
@@ -58,21 +90,31 @@ def solve_shift(
     baseline: Course, shift: Shift, solving: Solving, progress: Progress = silent, *, follow: bool = False
 ) -> Course:
     """The course in which the baseline gives way to a new world; with `follow`, to its equilibrium carried over."""
-    earlier = baseline.regimes * shift.start
-    if fingerprint(shift.world.industry) == fingerprint(baseline.world.industry):
-        return Course((*earlier, Regime(shift.world, baseline.regimes[0].strategy)), baseline.solution)
-    if shift.announced and shift.start and solving.solver.name == "simulated":
+    unchanged = fingerprint(shift.world.industry) == fingerprint(baseline.world.industry)
+    foreseen = shift.announced and shift.start and baseline.world.players and not unchanged
+    if foreseen and solving.solver.name == "simulated":
         raise InputError("The simulated solver cannot solve the periods before an announced policy. Use the exact one.")
-    later = _follow(baseline, shift.world, solving, progress) if follow else solve_world(shift.world, solving, progress)
-    if shift.announced and shift.start and baseline.world.players:
-        strategies = solve_backwards(baseline.solution, _values_at_the_change(baseline, later), shift.start, progress)
-        earlier = tuple(Regime(baseline.world, strategy) for strategy in strategies)
-    return Course((*earlier, *later.regimes), later.solution)
+    if unchanged:
+        same = [(Regime(shift.world, regimes[0].strategy),) for regimes in (baseline.regimes, *baseline.others)]
+        later = Course(same[0], baseline.solution, tuple(same[1:]))
+    else:
+        later = (
+            _follow(baseline, shift.world, solving, progress) if follow else solve_world(shift.world, solving, progress)
+        )
+    replicates = []
+    for number in range(1 + max(len(baseline.others), len(later.others))):
+        earlier = baseline.replicate(number) * shift.start
+        if foreseen:
+            earlier = anticipate(
+                earlier[0], baseline.solution, later.replicate(number)[0], later.solution, shift.start, progress
+            )
+        replicates.append((*earlier, *later.replicate(number)))
+    return Course(replicates[0], later.solution, tuple(replicates[1:]))
 
 
 def _follow(baseline: Course, world: World, solving: Solving, progress: Progress) -> Course:
     """Carry the baseline's equilibrium continuously into another world."""
-    old, solved, industry = baseline.world, baseline.solution, world.industry
+    old, solved, industry = baseline.world, baseline.exact, world.industry
     values, old_game = solved.equilibrium.strategy.action_values, old.industry.moves
     same_moves = np.array_equal(old.action_keys, world.action_keys)
     if same_moves:
@@ -90,24 +132,3 @@ def _follow(baseline: Course, world: World, solving: Solving, progress: Progress
     table = price_cached(industry, cache=solving.cache, progress=progress)
     found = follow_game(first, industry.moves, profit_table(industry, table), np.ascontiguousarray(prior), progress)
     return Course((Regime(world, found.strategy),), with_long_run(industry, table, found, progress))
-
-
-def _values_at_the_change(before: Course, after: Course) -> Floats:
-    """(demand states, players, networks), all of the earlier world: what each player has as the policy starts.
-
-    Firms that merge split the gain equally, as in Nash bargaining: each gets its own value in the baseline, and an
-    equal part of what the merged firm's value exceeds the sum of theirs by.
-    """
-    old, new = before.world, after.world
-    network = new.inherit_all(old)
-    owner_of = {firm: firm for firm in old.firms} | dict(zip(new.stores["firm"], new.stores["owner"], strict=True))
-
-    def value(course: Course, firm: str) -> Floats:
-        return course.solution.owner_value(course.world.owners.index(firm))
-
-    values = []
-    for player in old.players:
-        partners = [firm for firm in old.firms if owner_of[firm] == owner_of[player]]
-        gain = value(after, owner_of[player])[:, network] - sum(value(before, firm) for firm in partners)
-        values.append(value(before, player) + gain / len(partners))
-    return np.stack(values, axis=1)

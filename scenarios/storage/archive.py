@@ -22,7 +22,7 @@ from equilibrium.numerics.checkpoints import Arrays
 SOLUTION_FORMAT = 1
 _SOLVER_REVISION = 1  # raise it when a change to the solvers alters their answers
 _MAX_CACHE_BYTES = 8e9
-_KINDS = ("prices", "game", "point", "checkpoint")
+_KINDS = ("prices", "game", "fitted", "point", "checkpoint")
 
 
 def cache_folder() -> Path:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from scenarios.experiments.compare import arm_of, checked_shift
+from scenarios.experiments.compare import arm_of, shift_of
 from scenarios.montecarlo.paired import Design, compare_arms
 from scenarios.policies.policy import load_policy
 from scenarios.policies.timing import solve_shift, solve_world
@@ -34,7 +34,7 @@ def policy(*changes, **keys):
 def courses(world, *changes, **keys):
     """The baseline's and the policy's."""
     baseline = solve_world(world, SOLVING)
-    return baseline, solve_shift(baseline, checked_shift(policy(*changes, **keys), world), SOLVING)
+    return baseline, solve_shift(baseline, shift_of(policy(*changes, **keys), world), SOLVING)
 
 
 def tables(world, *changes, runs=20, periods=5, seed=0, firms=None, **keys):

@@ -1,0 +1,101 @@
+"""The approximate solver against the exact one, on 20 games of 2^14 to 2^20 states, with myopic firms to beat."""
+
+import warnings
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from benchmarks.tools.against_exact import deviation_gain, myopic, tabulated
+from benchmarks.tools.games import random_city
+from benchmarks.tools.measure import header, row
+from equilibrium.approximate.solution import WARNING_LEVELS, solve_approximately
+from equilibrium.exact.solution import solve_exactly, with_long_run
+from equilibrium.exact.solver import Equilibrium
+from scenarios.policies.policy import policy_of
+
+SIZES = [20, 18, 17, 17, 16, 16, 16, *[15] * 5, *[14] * 8]
+"""The power of two of each game's states. Its seed is its place; the solver was tuned on seeds from 3,000."""
+MEASURES = ["stores", "variable_profit", "consumer_surplus"]
+
+
+def judge(seed: int) -> dict[str, float]:
+    world = random_city(seed, (SIZES[seed],) * 2, firms=(2, 3), noise=(0.07, 0.5), discount=(0.85, 0.95))
+    changes = {
+        "merger": {"kind": "merger", "firms": ["F0", "F1"]},
+        "subsidy": {"kind": "operating_subsidy", "amount": 0.3 * float(world.stores["fixed_cost"].mean())},
+    }
+    policies = {name: policy_of({"changes": [change]}, name, None).apply(world) for name, change in changes.items()}
+    found, game = {}, world.industry.moves
+    for name, one in {"baseline": world, **policies}.items():
+        exact, fitted = solve_exactly(one.industry), solve_approximately(one.industry, 0, 3)
+        means = {"exact": exact.long_run_means(), "approximate": fitted.summary()["long_run"]}
+        means["myopic"] = with_long_run(
+            one.industry, exact.table, Equilibrium(myopic(exact), 0, 0, "")
+        ).long_run_means()
+        found |= {f"{who} {name} {measure}": means[who][measure] for who in means for measure in MEASURES}
+        if one is world:
+            found |= fitted.errors() | {"myopic gain": deviation_gain(exact, myopic(exact))}
+            found["approximate gain"] = deviation_gain(exact, tabulated(fitted.strategies[0]))
+            values = exact.equilibrium.strategy.values[0, :, one.industry.start]
+            found["least value"] = values.min() / values.sum()
+    kinds = {"firms": game.players, "normal": game.shocks == "normal", "changing": len(game.transition) > 1}
+    noise = game.shock_scale / world.industry.entry_cost[0]
+    return {
+        "seed": seed,
+        "states": game.states,
+        **kinds,
+        "density": world.industry.spread_fixed_cost.any(),
+        "noise": noise,
+        **found,
+    }
+
+
+def main() -> None:
+    with warnings.catch_warnings(action="ignore"):
+        report(pd.DataFrame(joblib.Parallel(-1)(joblib.delayed(judge)(seed) for seed in range(len(SIZES)))))
+
+
+def report(games: pd.DataFrame) -> None:
+    def of(who: str, name: str, measures: list[str]) -> np.ndarray:
+        return games[[f"{who} {name} {measure}" for measure in measures]].to_numpy()
+
+    header("error", "approximate", "myopic")
+    lines: dict[str, list[str]] = {}
+    for who in ("approximate", "myopic"):
+        errors = np.abs(of(who, "baseline", MEASURES) / of("exact", "baseline", MEASURES) - 1)
+        games[f"{who} error"] = errors.max(axis=1)
+        for name, sizes in {
+            **dict(zip(MEASURES, errors.T, strict=True)),
+            "gain from deviating": games[f"{who} gain"],
+        }.items():
+            lines.setdefault(f"{name}: median, worst", []).append(f"{np.median(sizes):.2%}, {sizes.max():.2%}")
+        for policy in ("merger", "subsidy"):
+            truth, effect = (
+                of(one, policy, MEASURES[::2]) - of(one, "baseline", MEASURES[::2]) for one in ("exact", who)
+            )
+            large = np.abs(truth) > 0.01 * np.abs(of("exact", "baseline", MEASURES[::2]))
+            ratio = effect[large] / truth[large]
+            verdict = f"{(ratio > 0).sum()} of {large.sum()}, {np.median(np.abs(ratio - 1)):.1%}"
+            lines.setdefault(f"{policy} effects above 1%: right sign, median error", []).append(verdict)
+    for name, cells in lines.items():
+        row(name, *cells)
+    print()
+    header("estimate", "rank correlation with the true gain", "with the true long-run error")
+    for name in WARNING_LEVELS:
+        row(
+            name, *(f"{games[name].corr(games[f'approximate {truth}'], 'spearman'):.2f}" for truth in ("gain", "error"))
+        )
+    games["warned"] = (games[list(WARNING_LEVELS)] > pd.Series(WARNING_LEVELS)).any(axis=1)
+    columns = [
+        "states",
+        "firms",
+        "normal",
+        "changing",
+        "density",
+        "noise",
+        "least value",
+        "approximate error",
+        "approximate gain",
+    ]
+    print(f"\n{games[[*columns, *WARNING_LEVELS, 'warned']].round(4).to_string()}")

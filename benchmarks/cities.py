@@ -1,0 +1,78 @@
+"""The approximate solver on whole cities: Washington with four chains, and made-up cities of growing size."""
+
+import multiprocessing
+import resource
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import chainstore
+from benchmarks.tools.games import wide_city
+from benchmarks.tools.measure import header, row, seconds, shared_file
+from equilibrium.approximate.solution import solve_approximately
+from scenarios.experiments.compare import arm_of
+from scenarios.montecarlo.paired import Design, compare_arms
+
+SITES = (20, 50, 100, 200)
+
+
+def main() -> None:
+    pricing()
+    print()
+    header("game", "slots", "seconds", "GB", "stores", "openings", "Bellman error", "gain", "seed spread", "drift")
+    if data := shared_file("data"):
+        _in_fresh_process(washington, data)
+    for sites in SITES:
+        _in_fresh_process(made_up, sites)
+
+
+def pricing() -> None:
+    """Cities of one density of stores and of cells."""
+    header("stores", "cells", "milliseconds a price equilibrium", "with a maximum distance")
+    for sites in (50, 200, 800):
+        times = []
+        for limited in (False, True):
+            bertrand = wide_city(sites, limited).industry.bertrand
+            is_open = np.random.default_rng(0).random((4, 3 * sites)) < 0.15
+            times.append(seconds(lambda b=bertrand, o=is_open: b.solve(o, 0), 3) / len(is_open))
+        row(f"{is_open.sum(axis=1).mean():.0f}", f"{25 * sites:,}", *(f"{1e3 * taken:.2f}" for taken in times))
+
+
+def washington(data: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "data").symlink_to(data)
+        scenario = chainstore.load(shutil.copy(Path(__file__).parent / "tools/washington.toml", folder))
+    start = time.perf_counter()
+    solution = scenario.solve(cache=False)
+    _report("Washington", solution.summary, time.perf_counter() - start)
+    arm = arm_of(solution._course, design := Design(runs=1000, periods=30, seed=1))
+    row("1,000 runs of 30 periods of it", "", f"{seconds(lambda: compare_arms(arm, arm, design)):.0f}", *[""] * 7)
+
+
+def made_up(sites: int) -> None:
+    industry, start = wide_city(sites, limited=True).industry, time.perf_counter()
+    summary = solve_approximately(industry, 0, 3).summary()
+    _report(f"3 chains, {sites} sites, {25 * sites:,} cells", summary, time.perf_counter() - start)
+
+
+def _report(name: str, summary: dict, taken: float) -> None:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    means = (f"{summary['long_run'][measure]:.1f}" for measure in ("stores", "openings"))
+    row(
+        name,
+        summary["slots"],
+        f"{taken:.0f}",
+        f"{peak:.1f}",
+        *means,
+        *(f"{size:.2%}" for size in summary["errors"].values()),
+    )
+
+
+def _in_fresh_process(work: Callable[..., None], *arguments: object) -> None:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        fresh.submit(work, *arguments).result()

@@ -1,0 +1,119 @@
+"""How far fitted play is from an equilibrium, judged on states that the fit has not seen.
+
+The Bellman error e(n, d) is the right-hand side of C's equation less C. The true value of a network under the fitted
+play is C plus the expected discounted sum of e from there on, which a few simulated paths estimate well.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.approximate.learning import rewards
+from equilibrium.approximate.sampling import Sample, at_start, joined, new_seed, take_sample, walk
+from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.dynamic.choice import choose_in_rows
+from equilibrium.dynamic.game import STAY
+from equilibrium.dynamic.strategy import States
+from equilibrium.numerics.compiled import in_chunks
+from equilibrium.types import Floats
+
+_ACTIONS_TRIED = 4
+_LONGEST_PATH = 20
+
+
+class Accuracy(NamedTuple):
+    """Each is the worst over the players."""
+
+    bellman_error: float
+    """The root mean square of e, over the player's mean value."""
+    deviation_gain: float
+    """What a player would gain from the start by acting on the true values, over its value there."""
+    residual: float
+    """The largest gap seen between a probability and the response to the true values."""
+
+
+def measure_accuracy(strategy: ApproximateStrategy, states: int, rng: np.random.Generator) -> Accuracy:
+    """Try each player's likeliest actions in so many states, drawn with the weights that discounting gives them."""
+    game, industry = strategy.game, strategy.basis.industry
+    ends = np.minimum(rng.geometric(1.0 - game.discount, 8 * states) - 1, 100)
+    start = at_start(industry, len(ends))
+    path = [start, *(following for _, following in walk([strategy] * int(ends.max()), start, new_seed(rng)))]
+    fresh = joined(path).take(ends * len(ends) + np.arange(len(ends)))
+    errors, values = _errors(strategy, joined([start.take(slice(1)), fresh]))
+    values[0] += errors[1:].mean(axis=0) / (1.0 - game.discount)
+    size = np.maximum(np.abs(values), game.shock_scale)  # a firm may be worth next to nothing
+    tried = fresh.take(slice(states))
+    gains, gaps = zip(*(_deviate(strategy, tried, player, rng) for player in range(game.players)), strict=True)
+    bellman_error = (np.sqrt((errors[1:] ** 2).mean(axis=0)) / size[1:].mean(axis=0)).max()
+    gain = max(0.0, (np.array(gains) / (1.0 - game.discount) / size[0]).max())
+    return Accuracy(float(bellman_error), float(gain), max(gaps))
+
+
+def _errors(strategy: ApproximateStrategy, states: States) -> tuple[Floats, Floats]:
+    """e and C, each (states, players)."""
+    game, basis = strategy.game, strategy.basis
+    samples = take_sample(basis, states.filled)
+
+    def errors_of(sample: Sample) -> Floats:
+        later = strategy.worths(sample.filled, sample.summary)
+        fitted = basis.features(sample.filled, sample.summary) @ strategy.coefficients
+        return np.array([rewards(game, sample.profit.swapaxes(1, 2), later) - fitted, fitted])
+
+    found = np.concatenate(list(in_chunks(lambda place, _: errors_of(samples[place]), len(samples), 1)), axis=2)
+    _, row = States(states.filled, 0 * states.demand_state).distinct()
+    errors, fitted = found[:, states.demand_state, row, : game.players]
+    return errors, fitted
+
+
+def _deviate(
+    strategy: ApproximateStrategy, states: States, player: int, rng: np.random.Generator
+) -> tuple[float, float]:
+    """A player's mean gain in a period from acting on the true values, and the largest change in a probability.
+
+    To second order the gain is half the product of the change in probabilities and the error in the values. Taking the
+    two from independent paths keeps their noise from passing for a gain.
+    """
+    game, actions, rows = strategy.game, strategy.game.actions_of(player), np.arange(len(states.filled))
+    values = strategy.value_actions(states)[:, actions]
+    approval = np.where(states.filled, 1.0, game.approval)[:, game.action_slot[actions][1:]]
+    chances = choose_in_rows(game, values, approval)[1]
+    tried = np.argsort(-values, axis=1, kind="stable")[:, :_ACTIONS_TRIED]
+    corrections = np.zeros((2, *values.shape))
+    for correction in corrections:
+        seed = new_seed(rng)
+        sums = np.column_stack([_errors_after(strategy, states, player, action, seed) for action in tried.T])
+        likely = np.take_along_axis(chances, tried, axis=1)
+        correction[rows[:, None], tried] = sums - (likely * sums).sum(axis=1, keepdims=True)
+    first, second, both = (
+        choose_in_rows(game, values + one, approval)[1] - chances for one in (*corrections, corrections.mean(axis=0))
+    )
+    gain = 0.25 * (first * corrections[1] + second * corrections[0]).sum(axis=1).mean()
+    return float(gain), float(np.abs(both).max())
+
+
+def _errors_after(strategy: ApproximateStrategy, states: States, player: int, action: np.ndarray, seed: int) -> Floats:
+    """(states,): the discounted sum of e along a path on which the player first takes its `action` (states,)."""
+    game, count = strategy.game, len(action)
+    periods = min(_LONGEST_PATH, int(np.ceil(2.0 / (1.0 - game.discount))))
+    played, runs = next(walk([strategy], states, seed))
+    for slot in (played.moved[:, player], game.action_slot[game.first_action[player] + action]):
+        runs.filled[slot != STAY, slot[slot != STAY]] ^= True  # undo its own choice, and make the other
+    path = [States(runs.filled, states.demand_state)]
+    for _, following in walk([strategy] * (periods - 1), runs, seed + 1):
+        path.append(States(following.filled, runs.demand_state))
+        runs = following
+    errors = _errors(strategy, joined(path))[0][:, player].reshape(len(path), count)
+    errors += _missed_together(strategy, joined([states, *path[:-1]]), joined(path))[:, player].reshape(errors.shape)
+    return game.discount ** np.arange(len(path)) @ errors
+
+
+def _missed_together(strategy: ApproximateStrategy, before: States, after: States) -> Floats:
+    """(states, owners): what the closed form for expectations misses of C, where several firms moved at once."""
+    basis, moved = strategy.basis, before.filled ^ after.filled
+    missed = np.zeros((len(moved), strategy.coefficients.shape[2]))
+    if len(rows := np.flatnonzero(moved.sum(axis=1) > 1)):
+        old, new = before.filled[rows], after.filled[rows]
+        gap = basis.features(new, basis.summarise(new))
+        gap -= basis.expected_features(old, basis.summarise(old), moved[rows].astype(float))
+        missed[rows] = (gap @ strategy.coefficients)[after.demand_state[rows], np.arange(len(rows))]
+    return missed

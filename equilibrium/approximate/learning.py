@@ -1,0 +1,143 @@
+"""Least-squares policy iteration (Lagoudakis and Parr, 2003) for all firms at once.
+
+Under given play, with n' the network after the moves made in (n, e),
+
+    C_i(n, d) = discount * Σ_e transition(d, e) [profit_i(n, e) + flow_i(n, e) + E C_i(n', e)].
+
+Where moves take effect in the same period, profit_i(n, d) stands before the sum instead. The coefficients make this
+hold on average against every feature, over a sample that is renewed as play changes.
+"""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import scipy.linalg
+
+from equilibrium.approximate.basis import Basis, Features, make_basis
+from equilibrium.approximate.sampling import Sample, at_start, joined, new_seed, surroundings, take_sample, walk
+from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.dynamic.game import DynamicGame
+from equilibrium.dynamic.strategy import States
+from equilibrium.errors import SolverError
+from equilibrium.industry import Industry
+from equilibrium.numerics.compiled import in_chunks
+from equilibrium.types import Floats
+
+PILOT_STEPS = (0.7, 0.5, 0.5, 0.5)
+"""The share of the way to the new coefficients in each round, on a small basis that finds where play goes."""
+STEPS = (0.9, 0.9, 0.9, 0.8, 0.7, 0.7, 0.6, 0.5, 0.4, 0.3)
+"""The same on the full basis. They shrink, to average out the samples' noise."""
+_RUNS, _PERIODS = 32, 30
+_MOVES_PER_FEATURE, _FEWEST_MOVES = 0.5, 500
+_ROUNDS_KEPT = 3
+_INERTIA = 0.05  # a pull towards the last values, without which states outside the sample can make them run away
+_RIDGE = (0.0, 1e-4, 3.0, 1e-3, 0.1)  # for each block of features, in networks' worth of weight
+
+
+def default_features(game: DynamicGame) -> Features:
+    """All the pairs of up to 40 slots, and four for each slot of a large game."""
+    return Features(pairs=max(780, 4 * game.slots))
+
+
+def learn(
+    industry: Industry, design: Features, seed: Sequence[int], on_round: Callable[[], None]
+) -> ApproximateStrategy:
+    """Start from firms that expect nobody to move, and improve their play round by round."""
+    rng, runs = np.random.default_rng(seed), at_start(industry, _RUNS)
+    visited = _scattered(industry, rng)
+    basis = make_basis(industry, visited, design._replace(pairs=0, products=False), rng)
+    strategy = _evaluate(basis, take_sample(basis, visited.filled), None)
+    for steps in (PILOT_STEPS, STEPS):
+        pool: deque[list[Sample]] = deque(maxlen=_ROUNDS_KEPT)
+        if steps is STEPS:
+            basis = make_basis(industry, visited, design, rng)
+        for step in steps:
+            # Half the runs begin again, and half go on towards the long run.
+            runs = joined([at_start(industry, _RUNS // 2), runs.take(slice(_RUNS // 2, None))])
+            path = [runs, *(states for _, states in walk([strategy] * _PERIODS, runs, new_seed(rng)))]
+            runs, visited = path[-1], joined(path)
+            moves = int(_MOVES_PER_FEATURE * basis.size * (1 if pool else 2)) + _FEWEST_MOVES
+            pool.append(take_sample(basis, joined([visited, surroundings(strategy, visited, moves, rng)]).filled))
+            samples = [sample for of_round in pool for sample in of_round]
+            if strategy.basis is not basis:
+                strategy = _translated(strategy, basis, samples)
+            target = _evaluate(basis, samples, strategy).coefficients
+            strategy = ApproximateStrategy(basis, strategy.coefficients + step * (target - strategy.coefficients))
+            on_round()
+    return strategy
+
+
+def rewards(game: DynamicGame, profit: Floats, later: Floats) -> Floats:
+    """The right-hand side above, from `later` = flow + E C. All are (demand states, networks, owners)."""
+    ahead = game.discount * np.tensordot(game.transition, later + (0.0 if game.same_period else profit), 1)
+    return ahead + profit if game.same_period else ahead
+
+
+def regress(basis: Basis, samples: Sequence[Sample], targets: Callable[[Sample], Floats]) -> ApproximateStrategy:
+    """The strategy whose C is nearest to `targets(sample)`, which are (demand states, networks, owners)."""
+    gram, moments = np.diag(_ridge(basis)), np.zeros(1)
+    for sample in samples:
+        features = basis.features(sample.filled, sample.summary)
+        weighted = features.T * sample.weight
+        gram += weighted @ features
+        moments = moments + weighted @ targets(sample)
+    return ApproximateStrategy(basis, np.array([_solve(gram, np.asarray(of_state)) for of_state in moments]))
+
+
+def _scattered(industry: Industry, rng: np.random.Generator) -> States:
+    """The start, with up to 30 or so slots moved at random."""
+    states = at_start(industry, 300 + 3 * industry.moves.slots)
+    share = rng.uniform(0.0, min(0.8, 30 / industry.moves.slots), (len(states.filled), 1))
+    return States(states.filled ^ (rng.random(states.filled.shape) < share), states.demand_state)
+
+
+def _translated(strategy: ApproximateStrategy, basis: Basis, samples: Sequence[Sample]) -> ApproximateStrategy:
+    """The same values on another basis."""
+    old = strategy.basis
+    return regress(
+        basis, samples, lambda one: old.features(one.filled, old.summarise(one.filled)) @ strategy.coefficients
+    )
+
+
+def _evaluate(basis: Basis, samples: Sequence[Sample], strategy: ApproximateStrategy | None) -> ApproximateStrategy:
+    """The values of a strategy, or of nobody moving."""
+    game = basis.industry.moves
+    states, size = len(game.transition), basis.size
+
+    inertia = _INERTIA if strategy else 0.0
+
+    def work(start: int, stop: int) -> tuple[Floats, Floats]:
+        matrix, moments = np.zeros((states, size, states, size)), np.zeros(1)
+        for filled, weight, summary, profit in samples[start:stop]:
+            features, flow = basis.features(filled, summary), np.zeros_like(profit.swapaxes(1, 2))
+            weighted, ahead, held = features.T * weight, [features] * states, np.zeros(1)
+            if strategy:
+                held = inertia * features @ strategy.coefficients
+                for state in range(states):
+                    stage = strategy.stage(filled, summary, state)
+                    ahead[state] = basis.expected_features(filled, summary, stage.chances)
+                    flow[state, :, : game.players] = stage.flow
+            for state, following in np.ndindex(states, states):
+                terms = -game.discount * game.transition[state, following] * ahead[following]
+                if state == following:
+                    terms += (1.0 + inertia) * features
+                matrix[state, :, following] += weighted @ terms
+            moments = moments + weighted @ (rewards(game, profit.swapaxes(1, 2), flow) + held)
+        return matrix, moments
+
+    halves = list(in_chunks(work, len(samples), -(-len(samples) // 2)))
+    matrix, moments = (np.sum(parts, axis=0) for parts in zip(*halves, strict=True))
+    matrix = matrix.reshape(states * size, -1) + np.diag(np.tile((1.0 - game.discount) * _ridge(basis), states))
+    return ApproximateStrategy(basis, _solve(matrix, np.concatenate(moments)).reshape(states, size, -1))
+
+
+def _ridge(basis: Basis) -> Floats:
+    return np.repeat(_RIDGE, [block.stop - block.start for block in basis.blocks])
+
+
+def _solve(matrix: Floats, moments: Floats) -> Floats:
+    solution = scipy.linalg.lu_solve(scipy.linalg.lu_factor(matrix, check_finite=False), moments, check_finite=False)
+    if not np.isfinite(solution).all():
+        raise SolverError("The approximate solver's values diverged. Try a larger game.shock_scale, or another seed.")
+    return solution

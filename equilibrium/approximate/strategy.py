@@ -1,0 +1,165 @@
+"""Play by fitted values.
+
+What is fitted is C_i(n, d), the value to owner i of leaving demand state d with the network n. A firm's action values
+are its payoffs plus the expectation of C over its rivals' moves, and the firms' probabilities come from a few rounds of
+best responses to each other in that state.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.approximate.basis import Basis, Quadratic, stakes
+from equilibrium.approximate.summaries import Summary
+from equilibrium.dynamic.choice import choose_in_rows
+from equilibrium.dynamic.game import DynamicGame, unpack
+from equilibrium.dynamic.strategy import Choices, States
+from equilibrium.numerics.compiled import in_chunks
+from equilibrium.types import Bools, Floats, Ints, Network
+
+_ROUNDS_OF_RESPONSES = 3
+_REMEMBERED_NUMBERS = 1 << 23
+_NUMBERS_PER_CHUNK = 1 << 15
+
+
+class Stage(NamedTuple):
+    """The firms' play in a batch of networks, in one demand state."""
+
+    values: Floats
+    """(networks, actions), less that of the player's staying."""
+    probabilities: Floats
+    """(networks, actions)"""
+    chances: Floats
+    """(networks, slots): the same, by slot."""
+    flow: Floats
+    """(networks, players): the expected payoff of the move, with its shock."""
+    advantage: Floats
+    """(networks, players): the expected maximum of `values` plus shocks."""
+
+
+def chunk_size(game: DynamicGame) -> int:
+    """How many networks to take at a time."""
+    return max(32, _NUMBERS_PER_CHUNK // max(1, game.slots))
+
+
+@dataclass(frozen=True, eq=False)
+class ApproximateStrategy:
+    """A `Strategy` for any number of slots."""
+
+    basis: Basis
+    coefficients: Floats
+    """(demand states, features, owners): of C. The players come first among the owners."""
+    _remembered: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False)
+
+    def __reduce__(self) -> tuple[type, tuple[Basis, Floats]]:
+        return ApproximateStrategy, (self.basis, self.coefficients)
+
+    @property
+    def game(self) -> DynamicGame:
+        """The game that it plays."""
+        return self.basis.industry.moves
+
+    @cached_property
+    def _views(self) -> list[list[tuple[Ints, Quadratic, Floats]]]:
+        """By demand state and player: its slots, its C, and how rivals' moves bear on its own through pairs and b."""
+        game = self.game
+        views: list[list[tuple[Ints, Quadratic, Floats]]] = []
+        for coefficients in self.coefficients:
+            views.append([])
+            for player in range(game.players):
+                own, value = np.flatnonzero(game.slot_player == player), self.basis.quadratic(coefficients[:, player])
+                by_pair = value.by_pair[:, own] * (game.slot_player != player)[:, None]
+                bearing = np.array([by_pair, np.tensordot(value.linear, self.basis.interaction[:, :, own], 1)])
+                views[-1].append((own, value._replace(by_pair=value.by_pair[:, own].copy()), bearing))
+        return views
+
+    def stage(self, filled: Bools, summary: Summary, demand_state: int) -> Stage:
+        """Play one period's game in each of the networks."""
+        game, count = self.game, len(filled)
+        sign, payoff, approval = 1.0 - 2.0 * filled, game.payoffs(filled), np.where(filled, 1.0, game.approval)
+        values, probabilities = np.zeros((2, count, game.first_action[-1]))
+        chances, advantage = np.zeros(filled.shape), np.zeros((count, game.players))
+        shift = np.zeros((game.players, *summary.level.shape))  # in b, as expected of each player's move
+        alone, changes, staked = [], [], stakes(summary, game.slot_player)
+        for own, value, _ in self._views[demand_state]:
+            changes.append(change := summary.change.take(own, axis=1))
+            slope = (value.linear + 2.0 * summary.level @ value.curvature)[:, None] + _times(change, value.curvature)
+            by_slots = sign[:, own] * (value.by_slot[own] + filled @ value.by_pair)
+            alone.append(payoff[:, own] + by_slots + np.einsum("nsk,nsk->ns", slope, change))
+        for _ in range(_ROUNDS_OF_RESPONSES if game.players > 1 else 1):
+            for player, (own, value, bearing) in enumerate(self._views[demand_state]):
+                of_rivals = 2.0 * (shift.sum(axis=0) - shift[player]) @ value.curvature
+                drift = sign * chances
+                together = sign[:, own] * (drift @ bearing[0] + staked[:, own] * ((drift * staked) @ bearing[1]))
+                together += (changes[player] @ of_rivals[:, :, None])[:, :, 0]
+                actions = game.actions_of(player)
+                values[:, actions][:, 1:] = alone[player] + together
+                advantage[:, player], probabilities[:, actions] = choose_in_rows(
+                    game, values[:, actions], approval[:, own]
+                )
+                chances[:, own] = probabilities[:, actions][:, 1:]
+                shift[player] = (chances[:, None, own] @ changes[player])[:, 0]
+        allowed = values > -np.inf
+        future = np.subtract(
+            values,
+            np.append(payoff, np.zeros((count, 1)), 1)[:, game.action_slot],
+            where=allowed,
+            out=np.zeros_like(values),
+        )
+        flow = advantage - np.add.reduceat(probabilities * future, game.first_action[:-1], axis=1)
+        return Stage(values, probabilities, chances, flow, advantage)
+
+    def worth(self, filled: Bools, summary: Summary, demand_state: int) -> tuple[Stage, Floats]:
+        """The play, and what it is worth to each owner (networks, owners), without profit earned before the moves."""
+        stage = self.stage(filled, summary, demand_state)
+        worth = self.basis.expected_features(filled, summary, stage.chances) @ self.coefficients[demand_state]
+        worth[:, : self.game.players] += stage.flow
+        return stage, worth
+
+    def worths(self, filled: Bools, summary: Summary) -> Floats:
+        """(demand states, networks, owners): `worth` in every demand state."""
+        return np.array([self.worth(filled, summary, state)[1] for state in range(len(self.coefficients))])
+
+    def values(self, filled: Bools) -> Floats:
+        """(demand states, networks, owners): expected discounted profit and shocks, as a period begins."""
+        worths = self.worths(filled, self.basis.summarise(filled))
+        return worths if self.game.same_period else worths + self.basis.industry.profits(filled).swapaxes(1, 2)
+
+    def choices(self, player: int, network: Network, demand_state: int) -> Choices:
+        """The values and probabilities of a player's actions."""
+        game, filled = self.game, unpack(network, self.game.slots)[None]
+        stage, worth = self.worth(filled, self.basis.summarise(filled), demand_state)
+        level = worth[0, player] - stage.advantage[0, player]
+        if not game.same_period:
+            level += self.basis.industry.profits(filled)[demand_state, player, 0]
+        return Choices(
+            stage.values[0, game.actions_of(player)] + level, stage.probabilities[0, game.actions_of(player)]
+        )
+
+    def value_actions(self, states: States) -> Floats:
+        """(states, actions), each less that of the player's staying. Recent states are remembered."""
+        packed = np.packbits(states.filled, axis=1)
+        keys = [row.tobytes() + b"%d" % state for row, state in zip(packed, states.demand_state.tolist(), strict=True)]
+        found = [self._remembered.get(key) for key in keys]
+        values, new = np.empty((len(keys), self.game.first_action[-1])), np.flatnonzero([row is None for row in found])
+
+        def work(start: int, stop: int) -> None:
+            rows = new[start:stop]
+            for state in np.unique(states.demand_state[rows]):
+                filled = states.filled[alike := rows[states.demand_state[rows] == state]]
+                values[alike] = self.stage(filled, self.basis.summarise(filled), state).values
+
+        list(in_chunks(work, len(new), chunk_size(self.game)))
+        if len(self._remembered) * (values.shape[1] + 30) > _REMEMBERED_NUMBERS:
+            self._remembered.clear()
+        self._remembered.update(zip((keys[row] for row in new), values[new], strict=True))
+        if len(new) < len(keys):
+            values[np.delete(np.arange(len(keys)), new)] = [row for row in found if row is not None]
+        return values
+
+
+def _times(stack: Floats, matrix: Floats) -> Floats:
+    """`stack @ matrix` as one product, which is far quicker than one for each network."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(stack.shape)

@@ -1,0 +1,61 @@
+"""How firms play before a policy that they know is coming."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from abm.regime import Regime
+from abm.world import World
+from equilibrium.approximate.horizon import fit_backwards
+from equilibrium.approximate.solution import ApproximateSolution
+from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.dynamic.game import pack_all, unpack_all
+from equilibrium.exact.horizon import solve_backwards
+from equilibrium.exact.solution import ExactSolution
+from equilibrium.types import Bools, Floats, Progress
+
+Solved = ExactSolution | ApproximateSolution
+Values = Callable[[str], Floats]
+"""From a firm's name to its value as an owner, (demand states, networks)."""
+
+
+def anticipate(
+    before: Regime, old: Solved, after: Regime, new: Solved, periods: int, progress: Progress
+) -> tuple[Regime, ...]:
+    """The regimes of the periods before `after` takes the place of `before`. Each comes with its solution."""
+    world = before.world
+
+    def gains(filled: Bools) -> Floats:
+        inherited = after.world.inherit(world, filled)
+        return _gains(world, _values(before, old, filled), after.world, _values(after, new, inherited))
+
+    if isinstance(before.strategy, ApproximateStrategy):
+        return tuple(Regime(world, strategy) for strategy in fit_backwards(before.strategy, gains, periods, [0]))
+    assert isinstance(old, ExactSolution)
+    slots = len(world.slot_store)
+    gain = gains(unpack_all(np.arange(1 << slots), slots))[:, :, : len(world.players)].swapaxes(1, 2)
+    strategies = solve_backwards(old, old.equilibrium.strategy.values + gain, periods, progress)
+    return tuple(Regime(world, strategy) for strategy in strategies)
+
+
+def _values(regime: Regime, solved: Solved, filled: Bools) -> Values:
+    place = regime.world.owners.index
+    if isinstance(regime.strategy, ApproximateStrategy):
+        fitted = regime.strategy.values(filled)
+        return lambda firm: fitted[:, :, place(firm)]
+    assert isinstance(solved, ExactSolution)
+    return lambda firm: solved.owner_value(place(firm))[:, pack_all(filled)]
+
+
+def _gains(old: World, before: Values, new: World, after: Values) -> Floats:
+    """(demand states, networks, owners): what each player of the old world gains as the policy starts; 0 for the rest.
+
+    Firms that merge split the gain equally, as in Nash bargaining: each gets an equal part of what the merged firm's
+    value exceeds the sum of theirs by.
+    """
+    owner_of = {firm: firm for firm in old.firms} | dict(zip(new.stores["firm"], new.stores["owner"], strict=True))
+    gains = []
+    for player in old.players:
+        partners = [firm for firm in old.firms if owner_of[firm] == owner_of[player]]
+        gains.append((after(owner_of[player]) - sum(map(before, partners))) / len(partners))
+    return np.pad(np.stack(gains, axis=2), ((0, 0), (0, 0), (0, len(old.owners) - len(gains))))

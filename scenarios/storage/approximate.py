@@ -1,0 +1,42 @@
+"""Solving a game approximately, or loading its saved solution."""
+
+import dataclasses
+
+import numpy as np
+
+from equilibrium.approximate.accuracy import Accuracy
+from equilibrium.approximate.basis import Basis
+from equilibrium.approximate.solution import ApproximateSolution, solve_approximately
+from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.industry import Industry
+from equilibrium.numerics.checkpoints import Arrays
+from equilibrium.types import Progress
+from scenarios.storage.archive import fingerprint, load_arrays, save_arrays
+
+_BASIS_ARRAYS = [field.name for field in dataclasses.fields(Basis)[1:]]
+
+
+def approximate_cached(
+    industry: Industry, seed: int, replicates: int, *, cache: bool, progress: Progress
+) -> ApproximateSolution:
+    """Load the solution, or else solve and save it."""
+    key = fingerprint(industry, seed, replicates)
+    if cache and (saved := load_arrays("fitted", key)):
+        return read_fitted(saved, industry)
+    solution = solve_approximately(industry, seed, replicates, progress)
+    if cache:
+        arrays = {"long_runs": solution.long_runs, "accuracy": np.array(solution.accuracy)}
+        for number, strategy in enumerate(solution.strategies):
+            arrays[f"coefficients_{number}"] = strategy.coefficients
+            arrays |= {f"{name}_{number}": getattr(strategy.basis, name) for name in _BASIS_ARRAYS}
+        save_arrays("fitted", key, arrays)
+    return solution
+
+
+def read_fitted(saved: Arrays, industry: Industry) -> ApproximateSolution:
+    """The contents of a `fitted-*.npz` file."""
+    strategies = []
+    for number in range(len(saved["long_runs"])):
+        basis = Basis(industry, *(saved[f"{name}_{number}"] for name in _BASIS_ARRAYS))
+        strategies.append(ApproximateStrategy(basis, saved[f"coefficients_{number}"]))
+    return ApproximateSolution(industry, tuple(strategies), saved["long_runs"], Accuracy(*saved["accuracy"].tolist()))
