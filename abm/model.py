@@ -1,6 +1,7 @@
 """The Mesa model: one step is one period."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -12,7 +13,7 @@ from abm.collector import make_collector
 from abm.regime import Regime, regime_in
 from equilibrium.dynamic.draws import draw_demand_state, draw_key, draw_shocks
 from equilibrium.dynamic.game import STAY, pack, unpack
-from equilibrium.errors import InputError, check_choice, check_count
+from equilibrium.errors import ChainstoreWarning, InputError, check_choice, check_count
 from equilibrium.types import Network
 
 
@@ -54,6 +55,10 @@ class RetailModel(mesa.Model):
 
         names, classes = regimes[-1].world.firms, dict(firms or {})
         check_firm_classes(classes, names)
+        for name in classes:
+            if name not in regimes[-1].world.players:
+                message = f'"{name}" has no moves of its own under these rules, so its `decide` is not called.'
+                warnings.warn(message, ChainstoreWarning, stacklevel=3)
         self.firms = {name: classes.get(name, Firm)(self, name) for name in names}
         """The agents, by name."""
         self.turns: list[Turn] = []

@@ -1,5 +1,6 @@
 """The approximate solver against the exact one, on 20 games of 2^14 to 2^20 states, with myopic firms to beat."""
 
+import contextlib
 import warnings
 
 import joblib
@@ -15,20 +16,39 @@ from equilibrium.exact.solver import Equilibrium
 from scenarios.policies.policy import policy_of
 
 SIZES = [20, 18, 17, 17, 16, 16, 16, *[15] * 5, *[14] * 8]
-"""The power of two of each game's states. Its seed is its place; the solver was tuned on seeds from 3,000."""
+"""The power of two of each game's states. The solver was tuned on seeds from 3,000."""
 MEASURES = ["stores", "variable_profit", "consumer_surplus"]
 
 
-def judge(seed: int) -> dict[str, float]:
-    world = random_city(seed, (SIZES[seed],) * 2, firms=(2, 3), noise=(0.07, 0.5), discount=(0.85, 0.95))
+class _Cycles(Exception):
+    pass
+
+
+def _refuse_cycles(stage: str, done: float) -> None:
+    if "cycle" in stage:
+        raise _Cycles
+
+
+def judge(place: int) -> dict[str, float]:
+    """Where exact best responses cycle, Newton steps can take hours at these sizes, so another game is drawn."""
+    for seed in range(place, 1000, len(SIZES)):
+        with contextlib.suppress(_Cycles):
+            return _judge(seed, SIZES[place])
+    raise RuntimeError("every game cycles")
+
+
+def _judge(seed: int, size: int) -> dict[str, float]:
+    world = random_city(seed, (size, size), firms=(2, 3), noise=(0.07, 0.5), discount=(0.85, 0.95))
     changes = {
         "merger": {"kind": "merger", "firms": ["F0", "F1"]},
         "subsidy": {"kind": "operating_subsidy", "amount": 0.3 * float(world.stores["fixed_cost"].mean())},
     }
     policies = {name: policy_of({"changes": [change]}, name, None).apply(world) for name, change in changes.items()}
     found, game = {}, world.industry.moves
-    for name, one in {"baseline": world, **policies}.items():
-        exact, fitted = solve_exactly(one.industry), solve_approximately(one.industry, 0, 3)
+    worlds = {"baseline": world, **policies}
+    solutions = [solve_exactly(one.industry, _refuse_cycles) for one in worlds.values()]
+    for (name, one), exact in zip(worlds.items(), solutions, strict=True):
+        fitted = solve_approximately(one.industry, 0, 3)
         means = {"exact": exact.long_run_means(), "approximate": fitted.summary()["long_run"]}
         means["myopic"] = with_long_run(
             one.industry, exact.table, Equilibrium(myopic(exact), 0, 0, "")
@@ -60,6 +80,7 @@ def report(games: pd.DataFrame) -> None:
     def of(who: str, name: str, measures: list[str]) -> np.ndarray:
         return games[[f"{who} {name} {measure}" for measure in measures]].to_numpy()
 
+    print(f"{(games['seed'] // len(SIZES)).sum()} games were passed over, as exact best responses cycled.\n")
     header("error", "approximate", "myopic")
     lines: dict[str, list[str]] = {}
     for who in ("approximate", "myopic"):

@@ -18,7 +18,7 @@ from equilibrium.approximate.solution import solve_approximately
 from scenarios.experiments.compare import arm_of
 from scenarios.montecarlo.paired import Design, compare_arms
 
-SITES = (20, 50, 100, 200)
+SITES = (20, 60, 200)
 
 
 def main() -> None:
@@ -52,6 +52,7 @@ def washington(data: Path) -> None:
     _report("Washington", solution.summary, time.perf_counter() - start)
     arm = arm_of(solution._course, design := Design(runs=1000, periods=30, seed=1))
     row("1,000 runs of 30 periods of it", "", f"{seconds(lambda: compare_arms(arm, arm, design)):.0f}", *[""] * 7)
+    solution.run(30, seed=1).save("out/washington")  # to look at the map
 
 
 def made_up(sites: int) -> None:

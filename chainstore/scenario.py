@@ -28,7 +28,7 @@ from scenarios.files.scenario import LoadedScenario, load_scenario
 from scenarios.files.toml import blame
 from scenarios.montecarlo.paired import Design
 from scenarios.policies.policy import PolicySource
-from scenarios.policies.timing import solve_shift, solve_world
+from scenarios.policies.timing import check_shift, solve_shift, solve_world
 from scenarios.solving import Solver, SolverName, Solving, suits_exact
 from scenarios.study import Study
 
@@ -110,6 +110,8 @@ class Scenario:
         if shift and not shift.start:
             return Solution(study, solve_world(shift.world, solving.settled(changed), progress))
         solving = solving.settled([(self._loaded.source, self._world), *changed])
+        if shift:
+            check_shift(self._world, shift, solving)
         baseline = solve_world(self._world, solving, progress)
         return Solution(study, solve_shift(baseline, shift, solving, progress) if shift else baseline)
 
@@ -169,9 +171,10 @@ class Scenario:
         study = Study.of(self._loaded, policy)
         solving = Solving.of(solver, cache)
         design = Design(runs=runs, periods=periods, seed=seed)
-        solving.settled([(self._loaded.source, self._world)])  # so that a refusal names the file and not a point
         points = grid_points(self._world, self._loaded.layers, next(iter(study.policies), None), vary)
-        return Sweep(study, design, *sweep(points, design, solving, Workers(workers, scheduler), progress))
+        return Sweep(
+            study, design, *sweep(self._loaded.source, points, design, solving, Workers(workers, scheduler), progress)
+        )
 
     def preemption(
         self,

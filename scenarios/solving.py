@@ -1,19 +1,19 @@
 """The choice of a solver."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, get_args
 
 from abm.world import World
-from equilibrium.approximate.solution import check_limits
-from equilibrium.errors import InputError, check_choice, check_count
+from equilibrium.approximate.solution import check_limits, memory_to_fit
+from equilibrium.errors import ChainstoreWarning, InputError, check_choice, check_count
 from equilibrium.exact.size import check_fits, memory_available, memory_needed, work_needed
 from scenarios.files.toml import blame
 
 SolverName = Literal["auto", "exact", "approximate", "simulated"]
 
 _LONGEST_EXACT = 3600.0  # in seconds of one core
-_APPROXIMATE_BYTES = 2e9
 _SETTINGS = {
     "seed": (0, ("auto", "approximate", "simulated")),
     "replicates": (2, ("auto", "approximate")),
@@ -70,11 +70,17 @@ class Solving:
         for source, world in worlds:
             with blame(source):
                 check_limits(world.industry) if solver.name == "approximate" else check_fits(world.industry.moves)
+        if self.solver.name == "auto" and solver.name == "approximate":
+            slots = max(len(world.slot_store) for _, world in worlds)
+            message = f"With {slots} slots the game is too large to solve exactly, so it is solved approximately."
+            warnings.warn(message, ChainstoreWarning, stacklevel=3)
         return replace(self, solver=solver)
 
     def memory(self, world: World) -> float:
         """Roughly the bytes that solving a world takes."""
-        return _APPROXIMATE_BYTES if self.solver.name == "approximate" else memory_needed(world.industry.moves)
+        return (
+            memory_to_fit(world.industry) if self.solver.name == "approximate" else memory_needed(world.industry.moves)
+        )
 
 
 def suits_exact(world: World) -> bool:

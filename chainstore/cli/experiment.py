@@ -59,8 +59,9 @@ def compare(
         for note in found["notes"]:
             say(note)
     say()
-    if (baseline := comparison.summary["solutions"]["baseline"])["solver"] == "approximate":
-        say(f"{how_solved(baseline)} The intervals include the solver's noise.")
+    for name, solved in comparison.summary["solutions"].items():
+        if solved["solver"] == "approximate":
+            say(f"{name}: {how_solved(solved)}")
     show_files(out)
 
 

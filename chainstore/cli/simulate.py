@@ -56,10 +56,11 @@ def solve(
 ) -> None:
     """Find the equilibrium of opening and closing stores, and its long run."""
     with working(out) as progress:
+        if tables and solver == "approximate":
+            raise chainstore.InputError("--tables: an approximate solution has no tables by state. Leave it out.")
+        solver = "exact" if tables and solver == "auto" else solver
         loaded = load_to_solve(scenario, solver)
         chosen = chainstore.Solver(solver, seed=solver_seed, replicates=replicates, paths=paths, horizon=horizon)
-        if tables and (solver == "approximate" or (solver == "auto" and loaded.size["solver"] != "exact")):
-            raise chainstore.InputError("--tables: an approximate solution has no tables by state. Leave it out.")
         solution = loaded.solve(policy=policy, solver=chosen, cache=cache, progress=progress)
         solution.save(out, tables=tables)
     summaries.show_solution(loaded.name, solution, out)

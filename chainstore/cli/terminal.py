@@ -60,14 +60,8 @@ def load_to_solve(source: str, solver: str = "exact") -> chainstore.Scenario:
 
     scenario = chainstore.load(source)
     size = scenario.size
-    if solver == "auto" and size["solver"] == "approximate":
-        message = f"With {size['slots']} slots the game is too large to solve exactly, so it is solved approximately."
-        warnings.warn(message, ChainstoreWarning, stacklevel=2)
-    elif (
-        solver in ("auto", "exact")
-        and size["seconds"] >= _SECONDS_WORTH_A_WORD
-        and size["gigabytes"] * 1e9 <= memory_available()
-    ):
+    exactly = (size["solver"] if solver == "auto" else solver) == "exact"
+    if exactly and size["seconds"] >= _SECONDS_WORTH_A_WORD and size["gigabytes"] * 1e9 <= memory_available():
         time = f"{size['seconds']:.0f} seconds" if size["seconds"] < 120 else f"{size['seconds'] / 60:.0f} minutes"
         expectation = f"about {time} and {size['gigabytes']:.1f} GB. If stopped, it resumes from the cache."
         warnings.warn(f"Solving {size['states']:,} states exactly takes {expectation}", ChainstoreWarning, stacklevel=2)

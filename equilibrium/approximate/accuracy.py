@@ -45,7 +45,7 @@ def measure_accuracy(strategy: ApproximateStrategy, states: int, rng: np.random.
     tried = fresh.take(slice(states))
     gains, gaps = zip(*(_deviate(strategy, tried, player, rng) for player in range(game.players)), strict=True)
     bellman_error = (np.sqrt((errors[1:] ** 2).mean(axis=0)) / size[1:].mean(axis=0)).max()
-    gain = max(0.0, (np.array(gains) / (1.0 - game.discount) / size[0]).max())
+    gain = (np.array(gains) / (1.0 - game.discount) / size[0]).max(initial=0.0)
     return Accuracy(float(bellman_error), float(gain), max(gaps))
 
 

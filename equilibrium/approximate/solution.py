@@ -11,7 +11,7 @@ from equilibrium.approximate.learning import PILOT_STEPS, STEPS, default_feature
 from equilibrium.approximate.sampling import at_start, joined, new_seed, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.game import STAY
-from equilibrium.errors import InputError
+from equilibrium.errors import InputError, SolverError
 from equilibrium.industry import Industry
 from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Floats, Progress, silent
@@ -20,7 +20,7 @@ LONG_RUN = ("stores", "variable_profit", "consumer_surplus", "travel_cost", "ope
 LIMITS = {
     "slots": 1000,
     "players": 8,
-    "pairs of a slot and a demand state": 1800,
+    "features times demand states": 7000,
     "pairs of a site and a cell": 20_000_000,
 }
 WARNING_LEVELS = {"bellman_error": 0.01, "deviation_gain": 0.005, "seed_spread": 0.03, "long_run_drift": 0.03}
@@ -65,10 +65,24 @@ class ApproximateSolution:
         }
 
 
+def _unknowns(industry: Industry) -> int:
+    """Roughly the side of the linear system that evaluates a strategy."""
+    game = industry.moves
+    pairs = min(default_features(game).pairs, game.slots * (game.slots - 1) // 2)
+    return (game.slots + pairs + (2 * game.players + 2) ** 2) * len(game.transition)
+
+
+def memory_to_fit(industry: Industry) -> float:
+    """Roughly the peak bytes: a few copies of that system, and each sampled network's change in each slot."""
+    unknowns, game = _unknowns(industry), industry.moves
+    networks = 10_000 + 8 * unknowns / len(game.transition)
+    return 500e6 + 8.0 * (6 * unknowns**2 + 2 * game.players * game.slots * networks)
+
+
 def check_limits(industry: Industry) -> None:
     """Refuse a game that is too large even for this solver."""
     game = industry.moves
-    sizes = game.slots, game.players, game.slots * len(game.transition), industry.prices.travel_cost.size
+    sizes = game.slots, game.players, _unknowns(industry), industry.prices.travel_cost.size
     for (name, limit), size in zip(LIMITS.items(), sizes, strict=True):
         if size > limit:
             limits = ", ".join(f"{most:,} {what}" for what, most in LIMITS.items())
@@ -96,6 +110,8 @@ def solve_approximately(
         long_runs.append(_long_run(strategy, runs, new_seed(rng)))
         progress("Estimating the error", len(long_runs) / (replicates + 1))
     accuracy = measure_accuracy(strategies[0], max(16, runs // 2), rng)
+    if not np.isfinite([*accuracy, *np.ravel(long_runs)]).all():
+        raise SolverError("The approximate solver's values diverged. Try a larger game.shock_scale, or another seed.")
     progress("Estimating the error", 1.0)
     return ApproximateSolution(industry, strategies, np.array(long_runs), accuracy)
 
@@ -110,9 +126,9 @@ def _long_run(strategy: ApproximateStrategy, runs: int, seed: int) -> Floats:
             run, player = np.nonzero(played.moved != STAY)
             opened = int(following.filled[run, played.moved[run, player]].sum())
             moves.append([opened / runs, (len(run) - opened) / runs])
-            if period % _PRICED_EVERY == 0:
-                before = played.states.take(played.state)
-                priced.append(before._replace(filled=following.filled) if industry.moves.same_period else before)
+            trading = played.states.take(played.state)
+            trading = trading._replace(filled=following.filled) if industry.moves.same_period else trading
+            priced.append(trading.take(slice(period % _PRICED_EVERY, None, _PRICED_EVERY)))  # runs take turns
     states, row = joined(priced).distinct()
     is_open = industry.open_stores(states.filled)
     totals = np.concatenate(

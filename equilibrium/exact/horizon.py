@@ -5,7 +5,6 @@ import numpy as np
 from equilibrium.errors import SolverError
 from equilibrium.exact.iteration import TOLERANCE
 from equilibrium.exact.operators.bellman import Bellman
-from equilibrium.exact.size import check_fits
 from equilibrium.exact.solution import ExactSolution
 from equilibrium.exact.solver import ExactStrategy
 from equilibrium.exact.table import profit_table
@@ -23,7 +22,6 @@ def solve_backwards(
     values. Its equilibrium is reached from that of the next period, and in the last from the stationary one.
     """
     game = solution.industry.moves
-    check_fits(game, strategies=periods)
     bellman = Bellman(game, profit_table(solution.industry, solution.table))
     values, probabilities = final_values, solution.equilibrium.strategy.probabilities.copy()
     strategies: list[ExactStrategy] = []

@@ -8,7 +8,7 @@ import numpy as np
 
 from equilibrium.dynamic.game import DynamicGame, pack_all
 from equilibrium.dynamic.strategy import Choices, States
-from equilibrium.errors import InputError, SolverError
+from equilibrium.errors import SolverError
 from equilibrium.exact.iteration import Guess, action_values_of, best_response_gap, iterate, nobody_moves
 from equilibrium.exact.operators.bellman import Bellman
 from equilibrium.exact.paths.continuation import carry_over
@@ -106,15 +106,13 @@ def follow_game(
     progress: Progress = silent,
 ) -> Equilibrium:
     """Solve a game by following an equilibrium into it. `first` and `prior` are as for `carry_over`."""
-    if memory_for_newton(game) > memory_available():
-        raise InputError(f"Following an equilibrium takes {memory_for_newton(game) / 1e9:,.0f} GB. Try fewer sites.")
     bellman = Bellman(game, profit)
-    guess, turns = carry_over(Bellman(*first) if first else None, bellman, prior, lambda: progress("Following", 0.0))
+    guess, arrived, jumped = carry_over(
+        Bellman(*first) if first else None, bellman, prior, lambda: progress("Following", 0.0)
+    )
     progress("Following", 1.0)
-    if turns is None:
-        method = f"{_converge(bellman, guess, progress, lambda: None)}, after the path was lost"
-    else:
-        method = FOLLOWED + (", through turning points" if turns else "")
+    method = FOLLOWED if arrived else f"{_converge(bellman, guess, progress, lambda: None)}, after the path was lost"
+    method += ", through turning points" if jumped else ""
     return _checked(bellman, guess, method, progress)
 
 

@@ -6,6 +6,8 @@ small chain between the basins is solved directly (Koury, McAllister and Stewart
 """
 
 import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -29,39 +31,48 @@ _TOLERANCE = 1e-11
 
 def long_run(chain: Chain, start: Network, progress: Progress = silent, checkpoints: Checkpoints = FORGETFUL) -> Floats:
     """(demand states, networks): the stationary distribution that play from `start` tends to."""
-    basin, stickiness = _basins(chain)
     saved = checkpoints.load("long-run")
-    mass = saved["mass"] if saved else _stepped(chain, start, progress)
-    anderson = Anderson(mass.size, 5)
+    mass = saved["mass"] if saved else chain.certain(start)
     with checkpoints.keeping("long-run", lambda: {"mass": mass}) as tick:
-        for _ in range(_MAX_ROUNDS):
-            stepped = mass
-            for _ in range(_STEPS_PER_ROUND - 1):
-                stepped = chain.step(stepped)
-                stepped[0, start] += _RESTART
-            stepped = 0.5 * (stepped + chain.step(stepped))  # averaging ends the oscillation of a periodic chain
-            stepped = _rebalance(chain, stepped, _keep_heaviest(basin, stepped * stickiness, start), start)
-            if (change := np.abs(stepped - mass).sum()) < _TOLERANCE:
-                return stepped
-            mass = _accelerated(anderson, mass, stepped) if change < 0.1 else stepped
-            tick()
-            progress("Finding the long run", max(0.0, math.log(change) / math.log(_TOLERANCE)))
-    raise SolverError(
-        f"The long-run distribution still moved by {change:.1e} after {_MAX_ROUNDS * _STEPS_PER_ROUND:,} periods. "
-        "Try a larger game.shock_scale, or population states that change more often."
-    )
+        for iterates in (partial(_steps, chain), partial(_rounds, chain, start)):
+            for reached, change in iterates(mass):
+                mass = reached
+                tick()
+                progress("Finding the long run", min(0.99, math.log(max(min(change, 1.0), 1e-300), _TOLERANCE)))
+    return mass
 
 
-def _stepped(chain: Chain, start: Network, progress: Progress) -> Floats:
+def _steps(chain: Chain, mass: Floats) -> Iterator[tuple[Floats, float]]:
     """Step forward for as long as that gains fast. If the chain mixes well, one round then only has to confirm it."""
-    mass, anderson, changes = chain.certain(start), Anderson(chain.game.states, 6), [math.inf] * 5
+    anderson, changes = Anderson(mass.size, 6), [math.inf] * 5
     while True:
         stepped = chain.step(chain.step(chain.step(mass)))
         changes.append(np.abs(stepped - mass).sum())
         if changes[-1] < 0.01 * _TOLERANCE or not changes[-1] < 0.5 * changes[-6]:
-            return stepped
+            return
         mass = _accelerated(anderson, mass, stepped) if changes[-1] < 0.3 else stepped
-        progress("Finding the long run", min(0.9, max(0.0, math.log(changes[-1]) / math.log(0.01 * _TOLERANCE))))
+        yield mass, changes[-1]
+
+
+def _rounds(chain: Chain, start: Network, mass: Floats) -> Iterator[tuple[Floats, float]]:
+    """Step within the basins and solve between them in turn, until the distribution settles."""
+    (basin, stickiness), anderson = _basins(chain), Anderson(mass.size, 5)
+    for _ in range(_MAX_ROUNDS):
+        stepped = mass
+        for _ in range(_STEPS_PER_ROUND - 1):
+            stepped = chain.step(stepped)
+            stepped[0, start] += _RESTART
+        stepped = 0.5 * (stepped + chain.step(stepped))  # averaging ends the oscillation of a periodic chain
+        stepped = _rebalance(chain, stepped, _keep_heaviest(basin, stepped * stickiness, start), start)
+        change = np.abs(stepped - mass).sum()
+        mass = _accelerated(anderson, mass, stepped) if _TOLERANCE <= change < 0.1 else stepped
+        yield mass, change
+        if change < _TOLERANCE:
+            return
+    raise SolverError(
+        f"The long-run distribution still moved by {change:.1e} after {_MAX_ROUNDS * _STEPS_PER_ROUND:,} periods. "
+        "Try a larger game.shock_scale, or population states that change more often."
+    )
 
 
 def _accelerated(anderson: Anderson, mass: Floats, stepped: Floats) -> Floats:

@@ -15,10 +15,11 @@ from equilibrium.simulated.solver import SimulatedSolution
 from equilibrium.types import Progress, silent
 from scenarios.experiments.equilibria import find_equilibria, with_ranges
 from scenarios.experiments.workers import Workers
+from scenarios.files.toml import blame
 from scenarios.montecarlo.expectations import expected_flows
 from scenarios.montecarlo.paired import Arm, Design, compare_arms, exact_effects
 from scenarios.policies.policy import Policy
-from scenarios.policies.timing import Course, Shift, solve_shift, solve_world
+from scenarios.policies.timing import Course, Shift, check_shift, solve_shift, solve_world
 from scenarios.results import Effects
 from scenarios.solving import Solving
 from scenarios.study import Study
@@ -47,6 +48,9 @@ def compare(
     )
     if design.follow and (design.firms or solving.solver.name != "exact"):
         raise InputError("Following equilibria needs the exact solver, and firms that keep to its strategies.")
+    for policy, shift in zip(policies, shifts, strict=True):
+        with blame(policy.source):
+            check_shift(world, shift, solving, follow=design.follow > 0)
     courses = [solve_world(world, solving, progress)]
     if design.follow > 1:
         courses += find_equilibria(world, design.follow, design.seed, cache=solving.cache, progress=progress)[0][1:]

@@ -58,6 +58,7 @@ def _on_equilibria(rows: pd.DataFrame) -> list[str]:
         ]
         span = "consumer surplus changes by {} to {}, and welfare by {} to {}".format(*ends)
         notes = [f"Over the {len(welfare)} equilibria found, {span}."]
-    if jumps := int(welfare["method"].str.contains("turning|lost").sum()):
-        notes.append(f"On the way from the baseline, {jumps} of {len(welfare)} had to jump to another equilibrium.")
+    for sign, fate in (("turning", "ceased to exist and had to jump"), ("lost", "could not be followed")):
+        if count := int(welfare["method"].str.contains(sign).sum()):
+            notes.append(f"On the way from the baseline, {count} of {len(welfare)} {fate}.")
     return notes

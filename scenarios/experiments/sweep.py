@@ -7,14 +7,16 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
+from equilibrium.approximate.solution import LONG_RUN, ApproximateSolution
 from equilibrium.errors import ChainstoreError, ChainstoreWarning, SolverError
-from equilibrium.types import Progress, silent
+from equilibrium.types import Floats, Progress, silent
 from scenarios.experiments.compare import arm_of
 from scenarios.experiments.grid import Point
 from scenarios.experiments.workers import Workers
 from scenarios.montecarlo.paired import Design, compare_arms
-from scenarios.policies.timing import solve_shift, solve_world
+from scenarios.policies.timing import Course, check_shift, solve_shift, solve_world
 from scenarios.solving import Solving
 from scenarios.storage.archive import fingerprint, load_arrays, save_arrays
 
@@ -22,15 +24,23 @@ _OF_BASELINE = ["measure", "baseline", "baseline_ci_low", "baseline_ci_high", "e
 
 
 def sweep(
-    points: Sequence[Point], design: Design, solving: Solving, workers: Workers, progress: Progress = silent
+    source: str,
+    points: Sequence[Point],
+    design: Design,
+    solving: Solving,
+    workers: Workers,
+    progress: Progress = silent,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The market's totals, a row for each point and measure; and a row for each point that failed, with its error."""
     design = replace(design, market_only=True)
     if any(point.shift and point.shift.start >= design.periods for point in points):
         message = f"At some points the policy starts after the last of {design.periods} periods."
         warnings.warn(message, ChainstoreWarning, stacklevel=3)
-    worlds = [(str(point), shift.world) for point in points for shift in (point, point.shift) if shift]
+    worlds = [(source, shift.world) for point in points for shift in (point, point.shift) if shift]
     solving = solving.settled(worlds)
+    for point in points:
+        if point.shift:
+            check_shift(point.world, point.shift, solving)
     keys = [_key(point, design, solving) for point in points]
     saved = [load_arrays("point", key) if solving.cache else None for key in keys]
     tables = {position: pd.DataFrame(arrays) for position, arrays in enumerate(saved) if arrays}
@@ -63,14 +73,37 @@ def _key(point: Point, design: Design, solving: Solving) -> str:
 
 
 def _totals(point: Point, design: Design, solving: Solving, progress: Progress) -> pd.DataFrame:
-    baseline = solve_world(point.world, solving, progress)
-    course = solve_shift(baseline, point.shift, solving, progress) if point.shift else baseline
-    arm = arm_of(baseline, design, progress)
-    totals = compare_arms(arm, arm_of(course, design, progress) if point.shift else arm, design, progress)["totals"]
-    before, after = (pd.Series(side.solution.summary()["long_run"]) for side in (baseline, course))
-    long_run = pd.DataFrame({"baseline": before, "with_policy": after, "difference": after - before})
-    if arm.expected:
-        long_run = long_run.assign(exact_baseline=before, exact_difference=after - before)
-    long_run["measure"] = "long_run_" + before.index
+    try:
+        baseline = solve_world(point.world, solving, progress)
+        courses = [baseline, *([solve_shift(baseline, point.shift, solving, progress)] if point.shift else [])]
+        arms = [arm_of(course, design, progress) for course in courses]
+        totals = compare_arms(arms[0], arms[-1], design, progress)["totals"]
+    except (ChainstoreError, MemoryError):
+        raise
+    except Exception as error:  # whatever goes wrong at one point must not lose the others
+        raise SolverError(f"{type(error).__name__}: {error}") from error
+    long_run = _long_run(baseline, courses[-1])
+    if all(arm.expected for arm in arms):
+        long_run = long_run.assign(exact_baseline=long_run["baseline"], exact_difference=long_run["difference"])
     totals = pd.concat([totals, long_run], ignore_index=True)
-    return totals if point.shift else totals.filter(_OF_BASELINE)
+    errors = pd.DataFrame([course.solution.summary().get("errors", {}) for course in courses]).max()
+    return (totals if point.shift else totals.filter(_OF_BASELINE)).assign(**errors)
+
+
+def _long_run(baseline: Course, changed: Course) -> pd.DataFrame:
+    """The means per period, with intervals over the seeds of an approximate solver."""
+    before, after = np.broadcast_arrays(*(_means_by_seed(course) for course in (baseline, changed)))
+    columns = {"baseline": before.mean(axis=0), "with_policy": after.mean(axis=0)}
+    columns["difference"] = columns["with_policy"] - columns["baseline"]
+    if (seeds := len(before)) > 1:
+        for prefix, values in (("baseline_", before), ("", after - before)):
+            margin = stdtrit(seeds - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(seeds)
+            columns[f"{prefix}ci_low"], columns[f"{prefix}ci_high"] = values.mean(axis=0) + np.outer([-1, 1], margin)
+    return pd.DataFrame({"measure": [f"long_run_{name}" for name in LONG_RUN], **columns})
+
+
+def _means_by_seed(course: Course) -> Floats:
+    if isinstance(course.solution, ApproximateSolution):
+        return course.solution.long_runs.mean(axis=1)
+    means = course.solution.long_run_means()
+    return np.array([[means[name] for name in LONG_RUN]])

@@ -86,10 +86,17 @@ def _in_processes(jobs: Sequence[Job[Result]], processes: int, threads: int) -> 
 
     with joblib.parallel_config(backend="loky", inner_max_num_threads=threads):
         parallel = joblib.Parallel(processes, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    try:
-        yield from parallel(joblib.delayed(_attempt_elsewhere)(job, position) for position, job in enumerate(jobs))
-    except BrokenExecutor as error:
-        raise SolverError("A worker was killed, perhaps for want of memory. Try again with fewer workers.") from error
+    waiting = dict(enumerate(jobs))
+    # A worker that is killed takes the whole pool with it. The jobs left then go one at a time, to find the culprit.
+    for batch in (list(waiting), *([position] for position in range(len(jobs)))):
+        try:
+            calls = [joblib.delayed(_attempt_elsewhere)(waiting[place], place) for place in batch if place in waiting]
+            for done in parallel(calls) if calls else ():
+                del waiting[done.position]
+                yield done
+        except BrokenExecutor:
+            if len(batch) == 1:
+                yield _Done(batch[0], SolverError("Its worker was killed, perhaps for want of memory."))
 
 
 def _connect(address: str) -> Any:

@@ -1,6 +1,6 @@
 """How firms play before a policy that they know is coming."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -20,17 +20,17 @@ Values = Callable[[str], Floats]
 
 
 def anticipate(
-    before: Regime, old: Solved, after: Regime, new: Solved, periods: int, progress: Progress
+    earlier: tuple[Regime, Solved], later: tuple[Regime, Solved], periods: int, seed: Sequence[int], progress: Progress
 ) -> tuple[Regime, ...]:
-    """The regimes of the periods before `after` takes the place of `before`. Each comes with its solution."""
-    world = before.world
+    """The regimes of the periods before the later takes the place of the earlier. Each comes with its solution."""
+    (before, old), (after, new), world = earlier, later, earlier[0].world
 
     def gains(filled: Bools) -> Floats:
         inherited = after.world.inherit(world, filled)
         return _gains(world, _values(before, old, filled), after.world, _values(after, new, inherited))
 
     if isinstance(before.strategy, ApproximateStrategy):
-        return tuple(Regime(world, strategy) for strategy in fit_backwards(before.strategy, gains, periods, [0]))
+        return tuple(Regime(world, strategy) for strategy in fit_backwards(before.strategy, gains, periods, seed))
     assert isinstance(old, ExactSolution)
     slots = len(world.slot_store)
     gain = gains(unpack_all(np.arange(1 << slots), slots))[:, :, : len(world.players)].swapaxes(1, 2)

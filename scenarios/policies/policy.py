@@ -49,12 +49,15 @@ class Policy:
 
     def apply(self, world: World) -> World:
         """The world under the policy. Changes of ownership come first, so that the rules cover the new stores too."""
+        baseline = world
         for position, change in sorted(enumerate(self.changes), key=lambda pair: pair[1].kind not in _STRUCTURAL):
             with blame(self.source), blame(entry("changes", position)):
                 world = _apply(change, world, self)
         with blame(self.source):
             _check_entrants(self.changes, world)
             check_labels(world.slot_labels)
+            if self.start:
+                _check_late_sales(baseline, world)
         return world
 
 
@@ -107,6 +110,14 @@ def _apply(change: schema.AnyChange, world: World, policy: Policy) -> World:
         case schema.Change(kind="closure"):
             return structure.close(change, world, layers)
     return regulate(change, world, layers)
+
+
+def _check_late_sales(baseline: World, changed: World) -> None:
+    """A sale replaces the buyer's empty slot, in which it may have opened a store by a later start."""
+    sold = changed.stores[changed.stores["firm"] != changed.stores["origin"]]
+    for buyer, site in zip(sold["firm"], sold["site"], strict=True):
+        if (buyer, site) in baseline.slot_names:
+            raise InputError(f'"{buyer}" may open its own store at "{site}" before the start. Name another buyer.')
 
 
 def _check_entrants(changes: tuple[schema.AnyChange, ...], world: World) -> None:

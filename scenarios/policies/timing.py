@@ -9,6 +9,7 @@ from abm.regime import Regime
 from abm.world import World
 from equilibrium.approximate.solution import WARNING_LEVELS, ApproximateSolution
 from equilibrium.errors import ChainstoreWarning, InputError
+from equilibrium.exact.size import check_fits, memory_available, memory_for_newton
 from equilibrium.exact.solution import ExactSolution, with_long_run
 from equilibrium.exact.solver import follow_game
 from equilibrium.exact.table import profit_table
@@ -86,28 +87,36 @@ def solve_world(world: World, solving: Solving, progress: Progress = silent) -> 
     return Course((Regime(world, solution.equilibrium.strategy),), solution)
 
 
+def check_shift(world: World, shift: Shift, solving: Solving, *, follow: bool = False) -> None:
+    """Refuse, before any solving, what `solve_shift` could not do with a settled solver."""
+    if shift.announced and shift.start:
+        if solving.solver.name == "simulated":
+            raise InputError("The simulated solver cannot solve the periods before an announced policy. Use another.")
+        if solving.solver.name == "exact":
+            check_fits(world.industry.moves, strategies=1 + shift.start)
+    if follow and (needed := memory_for_newton(shift.world.industry.moves)) > memory_available():
+        raise InputError(f"Following an equilibrium takes {needed / 1e9:,.0f} GB of memory. Try fewer sites.")
+
+
 def solve_shift(
     baseline: Course, shift: Shift, solving: Solving, progress: Progress = silent, *, follow: bool = False
 ) -> Course:
     """The course in which the baseline gives way to a new world; with `follow`, to its equilibrium carried over."""
     unchanged = fingerprint(shift.world.industry) == fingerprint(baseline.world.industry)
     foreseen = shift.announced and shift.start and baseline.world.players and not unchanged
-    if foreseen and solving.solver.name == "simulated":
-        raise InputError("The simulated solver cannot solve the periods before an announced policy. Use the exact one.")
     if unchanged:
         same = [(Regime(shift.world, regimes[0].strategy),) for regimes in (baseline.regimes, *baseline.others)]
         later = Course(same[0], baseline.solution, tuple(same[1:]))
+    elif follow and shift.world.players and baseline.world.players:
+        later = _follow(baseline, shift.world, solving, progress)
     else:
-        later = (
-            _follow(baseline, shift.world, solving, progress) if follow else solve_world(shift.world, solving, progress)
-        )
+        later = solve_world(shift.world, solving, progress)
     replicates = []
     for number in range(1 + max(len(baseline.others), len(later.others))):
         earlier = baseline.replicate(number) * shift.start
         if foreseen:
-            earlier = anticipate(
-                earlier[0], baseline.solution, later.replicate(number)[0], later.solution, shift.start, progress
-            )
+            ends = (earlier[0], baseline.solution), (later.replicate(number)[0], later.solution)
+            earlier = anticipate(*ends, shift.start, [solving.solver.seed, number], progress)
         replicates.append((*earlier, *later.replicate(number)))
     return Course(replicates[0], later.solution, tuple(replicates[1:]))
 

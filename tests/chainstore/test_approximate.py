@@ -60,7 +60,8 @@ def test_it_is_saved_plays_alike_in_mesa_and_the_kernel_and_passes_no_noise_off_
     flags = ("--solver", "approximate", "--replicates", 2)
     assert "deviation gain" in command("run", "paper", "--periods", 2, *flags).stdout
     command("sweep", "paper", "--vary", "travel_cost=0.5", "--runs", 10, "--periods", 2, *flags)
-    assert "long_run_stores" in set(pd.read_csv("out/sweep.csv")["measure"])
+    stores = pd.read_csv("out/sweep.csv").set_index("measure").loc["long_run_stores"]
+    assert stores["baseline_ci_low"] < stores["baseline"] and stores["bellman_error"] > 0
 
 
 def test_a_saved_solution_of_format_1_still_opens(monkeypatch):
@@ -92,7 +93,7 @@ def test_a_game_past_the_limits_is_refused_by_name(command):
     file = write_scenario(Path(), duopoly(sites=[{"name": "lot", "generate": "grid", "spacing": 0.05}]))
     assert "1,600 slots. The approximate solver takes at most 1,000 slots" in command("solve", file, status=2).stderr
     assert "approximate solver" in command("solve", file, "--solver", "exact", status=2).stderr
-    assert "--tables" in command("solve", file, "--tables", status=2).stderr
+    assert "--tables" in command("solve", file, "--tables", "--solver", "approximate", status=2).stderr
 
 
 def test_generated_sites_keep_to_their_rules(tmp_path):
