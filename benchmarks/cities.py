@@ -1,7 +1,6 @@
 """The approximate solver on whole cities: Washington with four chains, and made-up cities of growing size."""
 
 import multiprocessing
-import resource
 import shutil
 import tempfile
 import time
@@ -13,7 +12,7 @@ import numpy as np
 
 import chainstore
 from benchmarks.tools.games import wide_city
-from benchmarks.tools.measure import header, row, seconds, shared_file
+from benchmarks.tools.measure import header, peak_bytes, row, seconds, shared_file
 from equilibrium.approximate.solution import solve_approximately
 from scenarios.experiments.compare import arm_of
 from scenarios.montecarlo.paired import Design, compare_arms
@@ -62,7 +61,7 @@ def made_up(sites: int) -> None:
 
 
 def _report(name: str, summary: dict, taken: float) -> None:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    peak = peak_bytes() / 1e9
     means = (f"{summary['long_run'][measure]:.1f}" for measure in ("stores", "openings"))
     row(
         name,

@@ -1,7 +1,6 @@
 """Exact solves of growing size: seconds by stage, peak memory, and what was estimated beforehand."""
 
 import multiprocessing
-import resource
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -9,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numba
 
 from benchmarks.tools.games import square_city
-from benchmarks.tools.measure import header, row, seconds
+from benchmarks.tools.measure import header, peak_bytes, row, seconds
 from equilibrium.exact.size import memory_needed, seconds_needed
 from equilibrium.exact.solution import solve_exactly
 
@@ -26,7 +25,7 @@ def measure(firms: int, sites: int, cells: int) -> list[object]:
         spent[stage] += clock[-1] - clock[-2]
 
     found = solve_exactly(industry, progress).equilibrium
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    peak = peak_bytes()
     stages = [spent[stage] for stage in ("Pricing every network", "Solving the game", "Finding the long run")]
     times = [f"{taken:.1f}" for taken in (*stages, clock[-1] - clock[0], seconds_needed(industry))]
     memory = [f"{amount / 1e9:.2f}" for amount in (peak, memory_needed(industry.moves))]

@@ -16,6 +16,11 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
     return min(times)
 
 
+def peak_bytes() -> float:
+    """The most memory that this process has held, on Linux."""
+    return 1024.0 * float(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+
+
 def header(*titles: str) -> None:
     """Start a Markdown table."""
     row(*titles)

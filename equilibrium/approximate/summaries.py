@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.industry import Industry
-from equilibrium.numerics.compiled import kernel
+from equilibrium.numerics.compiled import inner, kernel
 from equilibrium.numerics.elementary import larger
 from equilibrium.numerics.lanes import BLOCK, TILE, add_products, add_up, aligned, load, load_tile, repeat, store
 from equilibrium.prices.tiles import Tables
@@ -127,7 +127,7 @@ def _fixed_price_profits(
                 change[network, slot, row] = sign * add_up(load(sums, row * BLOCK))
 
 
-@kernel
+@inner
 def _add_up_cells(tables: Tables, pull: Floats, earning: Floats, is_open: Bools, by_cell: Floats) -> None:
     """Put E_i / T in the players' rows, and T in the last."""
     players, places = len(by_cell) - 1, by_cell.shape[1] * TILE

@@ -52,17 +52,38 @@ def draw_shocks(
     `shocks` gets mean-zero Gumbel or normal draws; with normal shocks, staying has none. `permits` gets uniform
     draws: the regulator allows an opening where its draw is below the chance of approval.
     """
-    moment = _moment(seed, run, period)
     for action in range(len(keys)):
-        bits = _mix(moment, keys[action])
-        if not normal:
-            shock = -math.log(-math.log(_uniform(bits))) - np.euler_gamma
-        elif action == 0:
-            shock = 0.0
-        else:
-            shock = math.sqrt(-2.0 * math.log(_uniform(bits))) * math.cos(2.0 * math.pi * _uniform(_mix(bits, _ANGLE)))
-        shocks[action] = scale * shock
-        permits[action] = _uniform(_mix(bits, _APPROVAL))
+        bits = draw_bits(seed, run, period, keys[action])
+        shocks[action], permits[action] = scale * shock_of(bits, normal, action == 0), permit_of(bits)
+
+
+@strict_kernel
+def draw_bits(seed: np.uint64, run: int, period: int, key: np.uint64) -> np.uint64:
+    """All the chance that there is in one action."""
+    return _mix(_moment(seed, run, period), key)
+
+
+@strict_kernel
+def shock_of(bits: np.uint64, normal: bool, staying: bool) -> float:
+    """A shock of scale 1."""
+    if not normal:
+        return -math.log(-math.log(_uniform(bits))) - np.euler_gamma
+    if staying:
+        return 0.0
+    return math.sqrt(-2.0 * math.log(_uniform(bits))) * math.cos(2.0 * math.pi * _uniform(_mix(bits, _ANGLE)))
+
+
+@strict_kernel
+def shock_ceiling(bits: np.uint64, normal: bool) -> float:
+    """A bound above `shock_of` that takes no logarithm, but reads one off a float's exponent."""
+    exponent = 1023 - (np.float64(_uniform(bits) if normal else 1.0 - _uniform(bits)).view(np.int64) >> 52)
+    return math.sqrt(1.4 * exponent) if normal else 0.7 * exponent - 0.57
+
+
+@strict_kernel
+def permit_of(bits: np.uint64) -> float:
+    """Uniform between 0 and 1."""
+    return _uniform(_mix(bits, _APPROVAL))
 
 
 @strict_kernel

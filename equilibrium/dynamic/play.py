@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.dynamic.draws import draw_demand_state, draw_shocks
+from equilibrium.dynamic.draws import draw_bits, draw_demand_state, permit_of, shock_ceiling, shock_of
 from equilibrium.dynamic.game import STAY, DynamicGame
 from equilibrium.dynamic.strategy import States, Strategy
 from equilibrium.numerics.compiled import in_chunks, strict_kernel
@@ -54,8 +54,7 @@ def play_period(
     )  # fmt: skip
 
     def work(start: int, stop: int) -> None:
-        draws = np.empty((2, len(keys)))
-        _play(rules, seed, period, values, state, *following, moved, shock, draws, start, stop)
+        _play(rules, seed, period, values, state, *following, moved, shock, start, stop)
 
     list(in_chunks(work, len(state), _RUNS_PER_CHUNK))
     return Played(states, state, moved, shock), following
@@ -72,21 +71,23 @@ def _play(
     demand_state: Ints,
     moved: Ints,
     shock: Floats,
-    draws: Floats,
     start: int,
     stop: int,
 ) -> None:
-    shocks, permits = draws[0], draws[1]
+    normal, scale = rules.normal, rules.shock_scale
     for run in range(start, stop):
         for player in range(moved.shape[1]):
-            first, last = rules.first_action[player], rules.first_action[player + 1]
-            draw_shocks(seed, run, period, rules.keys[first:last], rules.normal, rules.shock_scale, shocks, permits)
-            best, chosen = -math.inf, 0
-            for option in range(last - first):
-                slot, worth = rules.action_slot[first + option], values[state[run], first + option] + shocks[option]
-                if worth > best and (slot == STAY or filled[run, slot] or permits[option] < rules.approval[slot]):
-                    best, chosen = worth, option
-            moved[run, player], shock[run, player] = rules.action_slot[first + chosen], shocks[chosen]
+            best = -math.inf
+            for action in range(rules.first_action[player], rules.first_action[player + 1]):
+                slot, value = rules.action_slot[action], values[state[run], action]
+                bits = draw_bits(seed, run, period, rules.keys[action])
+                if value + scale * shock_ceiling(bits, normal) <= best:
+                    continue
+                drawn = scale * shock_of(bits, normal, slot == STAY)
+                if value + drawn > best and (
+                    slot == STAY or filled[run, slot] or permit_of(bits) < rules.approval[slot]
+                ):
+                    best, moved[run, player], shock[run, player] = value + drawn, slot, drawn
         _grant(rules.too_close, filled[run], moved[run])
         for slot in moved[run]:
             if slot != STAY:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.numerics.compiled import inlined, kernel
+from equilibrium.numerics.compiled import inlined, inner
 from equilibrium.types import Floats
 
 _TAIL = 8.0  # a normal shock passes this with probability 6e-16
@@ -73,7 +73,7 @@ def _logit(scale: float, values: Floats, probabilities: Floats) -> float:
     return best + scale * math.log(total)
 
 
-@kernel
+@inner
 def _normal(shocks: Shocks, work: ShockScratch, values: Floats, probabilities: Floats) -> float:
     """In units of the scale, with no shock on action 0 and F(x) = Π_{a>0} Φ(x − v_a):
 
@@ -124,7 +124,7 @@ def _choose(shocks: Shocks, work: ShockScratch, values: Floats, probabilities: F
     return _logit(shocks.scale, values, probabilities)
 
 
-@kernel
+@inner
 def _choose_among_approved(
     shocks: Shocks, work: ShockScratch, values: Floats, approval: Floats, probabilities: Floats, uncertain: int
 ) -> float:

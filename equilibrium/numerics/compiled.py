@@ -27,9 +27,14 @@ def kernel(function: Function) -> Function:
     return _compile(function, fastmath=_VECTORISABLE, _nrt=False)
 
 
+def inner(function: Function) -> Function:
+    """Compile a part of a kernel. Python must never call it: it has no wrapper, which takes long to compile."""
+    return _compile(function, fastmath=_VECTORISABLE, _nrt=False, no_cpython_wrapper=True)
+
+
 def inlined(function: Function) -> Function:
-    """Compile a small piece of a hot loop into each kernel that calls it."""
-    return _compile(function, fastmath=_VECTORISABLE, _nrt=False, forceinline=True)
+    """Compile a small `inner` part into each kernel that calls it."""
+    return _compile(function, fastmath=_VECTORISABLE, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def strict_kernel(function: Function) -> Function:
@@ -56,7 +61,7 @@ def _compile(function: Function, **options: Any) -> Function:
     # numba names a cache file after the function and watches that function's file alone. With the fingerprint
     # in the name, a change to a kernel that it calls in another file is noticed too.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
 
 
 @cache

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.numerics.compiled import kernel
+from equilibrium.numerics.compiled import inner, kernel
 from equilibrium.numerics.elementary import log
 from equilibrium.numerics.lanes import (
     BLOCK,
@@ -75,7 +75,7 @@ def make_scratch(tables: Tables) -> Scratch:
     )  # fmt: skip
 
 
-@kernel
+@inner
 def _evaluate(tables: Tables, work: Scratch, share: Floats, count: int) -> bool:
     """Compute demand and recapture at `work.price`. False if the rescaled exponentials ran out of range."""
     access, first_visit, visit, sums = tables.access, work.listing.first_visit, work.listing.visit, work.sums
@@ -114,7 +114,7 @@ def _evaluate(tables: Tables, work: Scratch, share: Floats, count: int) -> bool:
     return add_up(largest) < 1e140
 
 
-@kernel
+@inner
 def _target_out_of_reach(tables: Tables, work: Scratch, state: int, count: int, group: int) -> float:
     """Cost plus mu, the limit for a remote group, if nobody can reach it. NaN if its sales merely underflowed."""
     cost = kept = 0.0
@@ -127,7 +127,7 @@ def _target_out_of_reach(tables: Tables, work: Scratch, state: int, count: int, 
     return cost / kept + tables.mu
 
 
-@kernel
+@inner
 def _set_targets(tables: Tables, work: Scratch, state: int, count: int) -> None:
     """Put the right-hand side of each store's first-order condition in `work.target`."""
     numerator, denominator, top, cap = work.by_group[0], work.by_group[1], work.by_group[2], work.by_group[3]
@@ -155,7 +155,7 @@ def _set_targets(tables: Tables, work: Scratch, state: int, count: int) -> None:
         work.target[j] = cap[group] if target > cap[group] else target
 
 
-@kernel
+@inner
 def _start(tables: Tables, work: Scratch, count: int, price: Floats, from_price: bool) -> None:
     """Start from `price` (stores,), or else each group at the price that just covers its cheapest store's cost."""
     lowest = work.by_group[0]
@@ -170,7 +170,7 @@ def _start(tables: Tables, work: Scratch, count: int, price: Floats, from_price:
         work.price[j] = price[shop] if from_price else lowest[tables.group[shop]]
 
 
-@kernel
+@inner
 def _step(tables: Tables, work: Scratch, state: int, count: int) -> float:
     """Set the targets at `work.price`. Returns the largest step to one, beyond rounding and over mu; NaN on failure."""
     if not _evaluate(tables, work, tables.share[state], count):
@@ -184,7 +184,7 @@ def _step(tables: Tables, work: Scratch, state: int, count: int) -> float:
     return largest / tables.mu
 
 
-@kernel
+@inner
 def _settle_on_sketch(sketch: Tables, rough: Scratch, state: int, count: int, tolerance: float) -> bool:
     """Iterate from `rough.price`, with its corrections, until a step is below `tolerance`."""
     for _ in range(_MAX_ON_SKETCH):
@@ -199,7 +199,7 @@ def _settle_on_sketch(sketch: Tables, rough: Scratch, state: int, count: int, to
     return False
 
 
-@kernel
+@inner
 def _iterate_with_sketch(tables: Tables, work: Scratch, sketch: Tables, rough: Scratch, state: int, count: int) -> int:
     """`_iterate`, but it gives up unless each iteration on all the cells gains a digit."""
     for j in range(count):
@@ -220,7 +220,7 @@ def _iterate_with_sketch(tables: Tables, work: Scratch, sketch: Tables, rough: S
     return FAILED
 
 
-@kernel
+@inner
 def _iterate(tables: Tables, work: Scratch, state: int, count: int) -> int:
     """Iterate until prices settle, and leave `work` evaluated at them. Returns the iterations, or FAILED."""
     for iteration in range(1, _MAX_ITERATIONS + 1):
@@ -232,7 +232,7 @@ def _iterate(tables: Tables, work: Scratch, state: int, count: int) -> int:
     return FAILED
 
 
-@kernel
+@inner
 def _welfare(tables: Tables, work: Scratch, share: Floats) -> tuple[float, float]:
     """Surplus and travel cost per consumer."""
     surplus, travel, visit = repeat(0.0), repeat(0.0), work.listing.visit

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.numerics.compiled import inlined, kernel
+from equilibrium.numerics.compiled import inlined, inner
 from equilibrium.numerics.lanes import TILE, aligned
 from equilibrium.prices.game import PriceGame
 from equilibrium.types import Bools, Floats, Ints
@@ -109,7 +109,7 @@ def _by_neighbourhood(travel_cost: Floats, cells: Ints) -> Ints:
     return np.concatenate([_by_neighbourhood(travel_cost, half) for half in (cells[:middle], cells[middle:])])
 
 
-@kernel
+@inner
 def list_stores(tables: Tables, listing: Listing, is_open: Bools) -> int:
     """Fill the listing, by a counting sort on tiles. Returns the number of open stores."""
     first_visit, count = listing.first_visit, 0

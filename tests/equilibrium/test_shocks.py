@@ -1,5 +1,6 @@
 import math
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -20,10 +21,17 @@ VALUES = [
 ]
 
 
+@numba.njit
+def choose_from_python(shocks, work, values, approval, probabilities):
+    return choose(shocks, work, values, approval, probabilities)
+
+
 def chosen(kind, scale, values, approval=None):
     values, probabilities = np.array(values), np.empty(len(values))
     approval = np.ones(len(values)) if approval is None else approval
-    best = choose(make_shocks(kind, scale), make_shock_scratch(len(values)), values, approval, probabilities)
+    best = choose_from_python(
+        make_shocks(kind, scale), make_shock_scratch(len(values)), values, approval, probabilities
+    )
     return probabilities, best
 
 

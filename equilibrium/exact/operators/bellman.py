@@ -29,7 +29,7 @@ from equilibrium.exact.operators.blocks import (
     write,
 )
 from equilibrium.exact.operators.moves import Rules, approval_chance, make_rules, move_payoff
-from equilibrium.numerics.compiled import in_chunks, inlined, kernel
+from equilibrium.numerics.compiled import in_chunks, inlined, inner, kernel
 from equilibrium.numerics.elementary import exp, larger, log
 from equilibrium.numerics.lanes import BLOCK, Lanes, aligned, load, repeat, store
 from equilibrium.types import Floats
@@ -193,7 +193,7 @@ def _choose_by_logit(scale: float, work: _Scratch, first_action: int, stop: int)
     return best + scale * log(total)
 
 
-@kernel
+@inner
 def _choose_by_lane(rules: Rules, shocks: Shocks, work: _Scratch, player: int, first: int) -> None:
     stay, stop = rules.first_action[player], rules.first_action[player + 1]
     values, approval, response = (

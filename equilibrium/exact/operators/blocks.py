@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.exact.operators.moves import Rules, grant
-from equilibrium.numerics.compiled import inlined, kernel
+from equilibrium.numerics.compiled import inlined, inner
 from equilibrium.numerics.lanes import BLOCK, Lanes, aligned, load, permute, repeat, store
 from equilibrium.types import Floats
 
@@ -112,7 +112,7 @@ def expect(rules: Rules, block: Block, joints: slice, own_bit: int, future: Floa
     return load(block.spare, 0)
 
 
-@kernel
+@inner
 def chance_granted(rules: Rules, block: Block, joints: slice, own_bit: int, first: int, lane: int) -> float:
     """The chance that a player's move goes ahead, and is not cancelled by a rival's opening nearby."""
     bits, granted = rules.joint_bits[joints], 1.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.dynamic.game import STAY, DynamicGame, pack, pack_all
-from equilibrium.numerics.compiled import inlined, kernel
+from equilibrium.numerics.compiled import inlined, inner
 from equilibrium.numerics.lanes import BLOCK
 from equilibrium.types import Bools, Floats, Ints
 
@@ -104,7 +104,7 @@ def approval_chance(rules: Rules, action: int, network: int) -> float:
     return 1.0 if network & rules.bit[action] else rules.approval[action]
 
 
-@kernel
+@inner
 def grant(rules: Rules, network: int, moves: int) -> int:
     """`DynamicGame.grant` on bit masks."""
     openings = moves & ~network
