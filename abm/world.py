@@ -153,7 +153,7 @@ class World:
 
     def inherit(self, earlier: "World", filled: Bools) -> Bools:
         """Carry networks (networks, slots) of an earlier world into this one. A new slot is as at the start."""
-        inherited = np.tile(unpack(self.industry.start, len(self.slot_store)), (len(filled), 1))
+        inherited = self.industry.at_start(len(filled)).filled
         place = {name: slot for slot, name in enumerate(earlier._slot_origins)}
         for slot, name in enumerate(self._slot_origins):
             if name in place:

@@ -23,7 +23,7 @@ def main() -> None:
 
 
 def speed(course: Course) -> None:
-    arm, runs, looped = Arm(course.regimes, None), 100_000, 100
+    arm, runs, looped = Arm(course, None), 100_000, 100
 
     def estimate(periods: int = 50, *, market_only: bool = False, runs: int = runs) -> None:
         compare_arms(arm, arm, Design(runs=runs, periods=periods, seed=1, market_only=market_only))

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from equilibrium.dynamic.game import DynamicGame
+from equilibrium.dynamic.game import DynamicGame, unpack
+from equilibrium.dynamic.strategy import States
 from equilibrium.prices.bertrand import Bertrand, Outcomes, chain_spread
 from equilibrium.prices.game import PriceGame
 from equilibrium.types import Bools, Floats, Ints, Network
@@ -46,6 +47,10 @@ class Industry:
     def exit_value(self) -> Floats:
         """(slots,), before subsidies and fees."""
         return self.moves.closing_payoff - self.closing_transfer
+
+    def at_start(self, runs: int) -> States:
+        """So many runs in the starting state."""
+        return States(np.tile(unpack(self.start, self.moves.slots), (runs, 1)), np.zeros(runs, np.int64))
 
     def open_stores(self, filled: Bools) -> Bools:
         """From the filled slots (networks, slots) to the open stores (networks, stores), permanent ones included."""

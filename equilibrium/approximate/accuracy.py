@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.approximate.learning import rewards
-from equilibrium.approximate.sampling import Sample, at_start, joined, new_seed, take_sample, walk
+from equilibrium.approximate.sampling import Sample, joined, new_seed, take_sample, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.choice import choose_in_rows
 from equilibrium.dynamic.game import STAY
@@ -36,7 +36,7 @@ def measure_accuracy(strategy: ApproximateStrategy, states: int, rng: np.random.
     """Try each player's likeliest actions in so many states, drawn with the weights that discounting gives them."""
     game, industry = strategy.game, strategy.basis.industry
     ends = np.minimum(rng.geometric(1.0 - game.discount, 8 * states) - 1, 100)
-    start = at_start(industry, len(ends))
+    start = industry.at_start(len(ends))
     path = [start, *(following for _, following in walk([strategy] * int(ends.max()), start, new_seed(rng)))]
     fresh = joined(path).take(ends * len(ends) + np.arange(len(ends)))
     errors, values = _errors(strategy, joined([start.take(slice(1)), fresh]))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from equilibrium.approximate.learning import regress
-from equilibrium.approximate.sampling import Sample, at_start, joined, new_seed, surroundings, take_sample, walk
+from equilibrium.approximate.sampling import Sample, joined, new_seed, surroundings, take_sample, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.types import Bools, Floats
 
@@ -32,7 +32,7 @@ def fit_backwards(
         return game.discount * np.tensordot(game.transition, gain, 1)
 
     for _ in range(_ROUNDS):
-        start = at_start(basis.industry, _RUNS)
+        start = basis.industry.at_start(_RUNS)
         visited = joined([start, *(states for _, states in walk(strategies, start, new_seed(rng)))])
         samples += take_sample(
             basis, joined([visited, surroundings(strategies[-1], visited, 3 * basis.size, rng)]).filled

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.linalg
 
 from equilibrium.approximate.basis import Basis, Features, make_basis
-from equilibrium.approximate.sampling import Sample, at_start, joined, new_seed, surroundings, take_sample, walk
+from equilibrium.approximate.sampling import Sample, joined, new_seed, surroundings, take_sample, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.dynamic.strategy import States
@@ -44,7 +44,7 @@ def learn(
     industry: Industry, design: Features, seed: Sequence[int], on_round: Callable[[], None]
 ) -> ApproximateStrategy:
     """Start from firms that expect nobody to move, and improve their play round by round."""
-    rng, runs = np.random.default_rng(seed), at_start(industry, _RUNS)
+    rng, runs = np.random.default_rng(seed), industry.at_start(_RUNS)
     visited = _scattered(industry, rng)
     basis = make_basis(industry, visited, design._replace(pairs=0, products=False), rng)
     strategy = _evaluate(basis, take_sample(basis, visited.filled), None)
@@ -54,7 +54,7 @@ def learn(
             basis = make_basis(industry, visited, design, rng)
         for step in steps:
             # Half the runs begin again, and half go on towards the long run.
-            runs = joined([at_start(industry, _RUNS // 2), runs.take(slice(_RUNS // 2, None))])
+            runs = joined([industry.at_start(_RUNS // 2), runs.take(slice(_RUNS // 2, None))])
             path = [runs, *(states for _, states in walk([strategy] * _PERIODS, runs, new_seed(rng)))]
             runs, visited = path[-1], joined(path)
             moves = int(_MOVES_PER_FEATURE * basis.size * (1 if pool else 2)) + _FEWEST_MOVES
@@ -85,9 +85,15 @@ def regress(basis: Basis, samples: Sequence[Sample], targets: Callable[[Sample],
     return ApproximateStrategy(basis, np.array([_solve(gram, np.asarray(of_state)) for of_state in moments]))
 
 
+def check_finite(values: Floats) -> None:
+    """Refuse values that have run away."""
+    if not np.isfinite(values).all():
+        raise SolverError("The approximate solver's values diverged. Try a larger game.shock_scale, or another seed.")
+
+
 def _scattered(industry: Industry, rng: np.random.Generator) -> States:
     """The start, with up to 30 or so slots moved at random."""
-    states = at_start(industry, 300 + 3 * industry.moves.slots)
+    states = industry.at_start(300 + 3 * industry.moves.slots)
     share = rng.uniform(0.0, min(0.8, 30 / industry.moves.slots), (len(states.filled), 1))
     return States(states.filled ^ (rng.random(states.filled.shape) < share), states.demand_state)
 
@@ -138,6 +144,5 @@ def _ridge(basis: Basis) -> Floats:
 
 def _solve(matrix: Floats, moments: Floats) -> Floats:
     solution = scipy.linalg.lu_solve(scipy.linalg.lu_factor(matrix, check_finite=False), moments, check_finite=False)
-    if not np.isfinite(solution).all():
-        raise SolverError("The approximate solver's values diverged. Try a larger game.shock_scale, or another seed.")
+    check_finite(solution)
     return solution

@@ -8,10 +8,8 @@ import numpy as np
 from equilibrium.approximate.basis import Basis
 from equilibrium.approximate.strategy import ApproximateStrategy, chunk_size
 from equilibrium.approximate.summaries import Summary
-from equilibrium.dynamic.game import unpack
 from equilibrium.dynamic.play import Played, play_period
 from equilibrium.dynamic.strategy import States
-from equilibrium.industry import Industry
 from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Bools, Floats
 
@@ -27,11 +25,6 @@ class Sample(NamedTuple):
     summary: Summary
     profit: Floats
     """(demand states, owners, networks), at Bertrand prices."""
-
-
-def at_start(industry: Industry, runs: int) -> States:
-    """So many runs in the starting state."""
-    return States(np.tile(unpack(industry.start, industry.moves.slots), (runs, 1)), np.zeros(runs, np.int64))
 
 
 def joined(batches: Sequence[States]) -> States:

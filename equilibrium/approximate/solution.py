@@ -7,11 +7,11 @@ import numpy as np
 
 from equilibrium.approximate.accuracy import Accuracy, measure_accuracy
 from equilibrium.approximate.basis import Features
-from equilibrium.approximate.learning import PILOT_STEPS, STEPS, default_features, learn
-from equilibrium.approximate.sampling import at_start, joined, new_seed, walk
+from equilibrium.approximate.learning import PILOT_STEPS, STEPS, check_finite, default_features, learn
+from equilibrium.approximate.sampling import joined, new_seed, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.game import STAY
-from equilibrium.errors import InputError, SolverError
+from equilibrium.errors import InputError
 from equilibrium.industry import Industry
 from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Floats, Progress, silent
@@ -110,8 +110,7 @@ def solve_approximately(
         long_runs.append(_long_run(strategy, runs, new_seed(rng)))
         progress("Estimating the error", len(long_runs) / (replicates + 1))
     accuracy = measure_accuracy(strategies[0], max(16, runs // 2), rng)
-    if not np.isfinite([*accuracy, *np.ravel(long_runs)]).all():
-        raise SolverError("The approximate solver's values diverged. Try a larger game.shock_scale, or another seed.")
+    check_finite(np.append(accuracy, long_runs))
     progress("Estimating the error", 1.0)
     return ApproximateSolution(industry, strategies, np.array(long_runs), accuracy)
 
@@ -120,7 +119,7 @@ def _long_run(strategy: ApproximateStrategy, runs: int, seed: int) -> Floats:
     industry = strategy.basis.industry
     moves, priced = [], []
     for period, (played, following) in enumerate(
-        walk([strategy] * (_BURN_IN + _AVERAGED), at_start(industry, runs), seed)
+        walk([strategy] * (_BURN_IN + _AVERAGED), industry.at_start(runs), seed)
     ):
         if period >= _BURN_IN:
             run, player = np.nonzero(played.moved != STAY)

@@ -54,7 +54,7 @@ def compare(
     courses = [solve_world(world, solving, progress)]
     if design.follow > 1:
         courses += find_equilibria(world, design.follow, design.seed, cache=solving.cache, progress=progress)[0][1:]
-    baseline, baselines = courses[0], [(course, arm_of(course, design, progress)) for course in courses]
+    baseline, baselines = courses[0], [arm_of(course, design, progress) for course in courses]
     jobs = [partial(_effect, baselines, shift, design, solving) for shift in shifts]
     memory = solving.memory(world) + max(solving.memory(shift.world) for shift in shifts)
     found: dict[int, _Effect] = {}
@@ -81,7 +81,7 @@ def arm_of(course: Course, design: Design, progress: Progress = silent) -> Arm:
     """A course with its exact expectations, which do not hold for users' own agents or an inexact solution."""
     inexact = design.firms or course.others or isinstance(course.solution, SimulatedSolution)
     expected = None if inexact else expected_flows(course.regimes, design.periods, progress)
-    return Arm(course.regimes, expected, course.others)
+    return Arm(course, expected)
 
 
 def _check(policies: Sequence[Policy], world: World, design: Design) -> None:
@@ -101,20 +101,18 @@ def _check(policies: Sequence[Policy], world: World, design: Design) -> None:
         check_firm_classes(design.firms, {name for policy in policies for name in policy.apply(world).firms})
 
 
-def _effect(
-    baselines: list[tuple[Course, Arm]], shift: Shift, design: Design, solving: Solving, progress: Progress
-) -> _Effect:
+def _effect(baselines: list[Arm], shift: Shift, design: Design, solving: Solving, progress: Progress) -> _Effect:
     """One policy's effect in the first of the baseline's equilibria, with its range over all of them."""
-    (baseline, arm), *others = baselines
-    course = solve_shift(baseline, shift, solving, progress, follow=design.follow > 0)
+    arm, *others = baselines
+    course = solve_shift(arm.course, shift, solving, progress, follow=design.follow > 0)
     changed = arm_of(course, design, progress)
     tables = compare_arms(arm, changed, design, progress)
     if design.follow:
         effects = [exact_effects(arm, changed).assign(method=course.exact.equilibrium.method)]
-        for other, other_arm in others:
-            alike = replace(shift, world=replace(shift.world, price_selection=other.world.price_selection))
-            reached = solve_shift(other, alike, solving, progress, follow=True)
-            effect = exact_effects(other_arm, arm_of(reached, design, progress))
+        for other in others:
+            alike = replace(shift, world=replace(shift.world, price_selection=other.course.world.price_selection))
+            reached = solve_shift(other.course, alike, solving, progress, follow=True)
+            effect = exact_effects(other, arm_of(reached, design, progress))
             effects.append(effect.assign(method=reached.exact.equilibrium.method))
         tables |= with_ranges(tables["totals"], effects)
     return _Effect(tables, _history(course, design), course.solution.summary())

@@ -23,7 +23,7 @@ Histories = Iterator[tuple[World, Played]]
 def compiled_histories(regimes: Sequence[Regime], runs: int, periods: int, seed: int) -> Histories:
     """The histories that `RetailModel` has with this seed and the run numbers 0, 1, ... Only one period is held."""
     world = regimes[0].world
-    states = States(np.tile(unpack(world.industry.start, len(world.slot_store)), (runs, 1)), np.zeros(runs, np.int64))
+    states = world.industry.at_start(runs)
     for period in range(periods):
         regime = regime_in(regimes, period)
         if regime.world is not world:

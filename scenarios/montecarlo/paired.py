@@ -18,6 +18,7 @@ from scenarios.montecarlo.expectations import flows_without_moves
 from scenarios.montecarlo.flows import Flows, average_runs
 from scenarios.montecarlo.histories import Histories, compiled_histories, mesa_histories
 from scenarios.montecarlo.measures import Measured, Measures
+from scenarios.policies.timing import Course
 
 if TYPE_CHECKING:
     from abm.agents import Firm
@@ -73,26 +74,24 @@ class Design:
 class Arm:
     """One side of a comparison."""
 
-    regimes: Sequence[Regime]
+    course: Course
     expected: list[Flows] | None
     """By period, where it is known exactly."""
-    others: Sequence[Sequence[Regime]] = ()
-    """The regimes again, from each further seed of an approximate solver."""
 
 
 def compare_arms(baseline: Arm, changed: Arm, design: Design, progress: Progress = silent) -> dict[str, pd.DataFrame]:
     """The tables of `Effects` for one policy. With the baseline on both sides, it is simulated once."""
-    worlds = baseline.regimes[-1].world, changed.regimes[-1].world
+    worlds = baseline.course.world, changed.course.world
     measures, market = Measures(*worlds, market_only=design.market_only), Measures(*worlds, market_only=True)
     arms = [baseline] if changed is baseline else [baseline, changed]
     discount = worlds[0].discount
-    count = 1 + max(len(arm.others) for arm in arms)
+    count = 1 + max(len(arm.course.others) for arm in arms)
     shares = np.array_split(np.arange(max(design.runs, 2 * count)), count)
 
     def simulate(number: int) -> tuple[list[Columns], pd.DataFrame]:
         """The runs are shared out among the solver's seeds, each share with draws of its own."""
         share = replace(design, runs=len(shares[number]), seed=design.seed + (number << 64))
-        regimes = [(arm.regimes, *arm.others)[number % (1 + len(arm.others))] for arm in arms]
+        regimes = [arm.course.replicate(number) for arm in arms]
         return _simulate(regimes, measures, market, share, lambda stage, done: progress(stage, (number + done) / count))
 
     by_seed, (spread, *_) = zip(*map(simulate, range(count)), strict=True)
@@ -102,7 +101,7 @@ def compare_arms(baseline: Arm, changed: Arm, design: Design, progress: Progress
         for columns, old, new in zip(rows, before, after, strict=True):
             columns |= {"exact_baseline": old, "exact_difference": new - old}
     tables = _tabulate(measures.labels, rows)
-    static = [_exactly(flows_without_moves(arm.regimes, design.periods), market, discount) for arm in arms]
+    static = [_exactly(flows_without_moves(arm.course.regimes, design.periods), market, discount) for arm in arms]
     tables["totals"]["fixed_network_difference"] = tables["totals"]["measure"].map(
         _totals(static[-1] - static[0], market)
     )
@@ -111,8 +110,8 @@ def compare_arms(baseline: Arm, changed: Arm, design: Design, progress: Progress
 
 def exact_effects(baseline: Arm, changed: Arm) -> pd.DataFrame:
     """The market's totals alone, without simulating: `measure`, `exact_baseline` and `exact_difference`."""
-    market = Measures(baseline.regimes[-1].world, changed.regimes[-1].world, market_only=True)
-    discount = baseline.regimes[-1].world.discount
+    market = Measures(baseline.course.world, changed.course.world, market_only=True)
+    discount = baseline.course.world.discount
     before, after = (_totals(_exactly(arm.expected or [], market, discount), market) for arm in (baseline, changed))
     return pd.DataFrame({"exact_baseline": before, "exact_difference": after - before}).reset_index(names="measure")
 
