@@ -1,9 +1,9 @@
 """The features in which a network's value is linear.
 
-With n the filled slots and b the standardised summaries, they are 1, b, the products b_k b_l, n, and n_s n_t for the
-pairs of slots that interact most. Firms move one slot each, so the features' expectation after a period's moves has a
-closed form, but for the effect on b of two firms moving at once. That is taken to be in proportion
-to the product of what the two moves are worth alone, as it is for small logit shares.
+With n the filled slots and b the standardised summaries, they are 1, b, the products b_k b_l, n, n_s n_t for the
+pairs of slots that interact most, and the crosses n_s b_k for the slots that vary most. Firms move one slot each, so
+the features' expectation after a period's moves has a closed form, but for the effect on b of two firms moving at once.
+That is taken to be in proportion to the product of what the two moves are worth alone, as for small logit shares.
 """
 
 from dataclasses import dataclass
@@ -27,17 +27,20 @@ class Features(NamedTuple):
 
     pairs: int
     """At most so many."""
+    crosses: int = 0
+    """At most so many."""
     products: bool = True
     profits: bool = True
 
 
 class Quadratic(NamedTuple):
-    """One set of coefficients, as the value c + b·linear + b'·curvature·b + n·by_slot + n'·by_pair·n / 2."""
+    """One value: c + b·linear + b'·curvature·b + n·by_slot + n'·by_pair·n / 2 + n'·by_cross·b."""
 
     linear: Floats
     curvature: Floats
     by_slot: Floats
     by_pair: Floats
+    by_cross: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,8 @@ class Basis:
     """(products, 2)"""
     pairs: Ints
     """(pairs, 2)"""
+    crosses: Ints
+    """(crosses, 2): a slot and a summary."""
     interaction: Floats
     """(summaries, slots, slots): b's second difference in two players' slots, over the product of their `stakes`."""
 
@@ -63,8 +68,9 @@ class Basis:
 
     @cached_property
     def blocks(self) -> list[slice]:
-        """Where the constant, the summaries, their products, the slots and their pairs stand among the features."""
-        ends = np.cumsum([0, 1, len(self.centre), len(self.products), self.industry.moves.slots, len(self.pairs)])
+        """Where the constant, the summaries, their products, the slots, their pairs and the crosses stand."""
+        slots = self.industry.moves.slots
+        ends = np.cumsum([0, 1, len(self.centre), len(self.products), slots, len(self.pairs), len(self.crosses)])
         return list(map(slice, ends[:-1], ends[1:]))
 
     @property
@@ -82,7 +88,8 @@ class Basis:
         """(networks, features)"""
         level, (left, right), (first, second) = summary.level, self.products.T, self.pairs.T
         parts = [np.ones(len(filled)), level, level[:, left] * level[:, right], filled]
-        return np.column_stack([*parts, filled[:, first] & filled[:, second]])
+        crosses = filled[:, self.crosses[:, 0]] * level[:, self.crosses[:, 1]]
+        return np.column_stack([*parts, filled[:, first] & filled[:, second], crosses])
 
     def expected_features(self, filled: Bools, summary: Summary, chances: Floats) -> Floats:
         """(networks, features) after the moves, of which `chances` (networks, slots) has the probabilities."""
@@ -96,7 +103,7 @@ class Basis:
         # Players move independently, so the variance of b is the sum of theirs.
         variance = weighted.swapaxes(1, 2) @ summary.change - by_player.swapaxes(1, 2) @ by_player
         result = np.empty((len(filled), self.size))
-        constant, summaries, products, slots, pairs = (result[:, block] for block in self.blocks)
+        constant, summaries, products, slots, pairs, crosses = (result[:, block] for block in self.blocks)
         constant[:], summaries[:], slots[:] = 1.0, level, filled + drift
         products[:] = level[:, left] * level[:, right] + variance[:, left, right]
         staked = drift * stakes(summary, player)
@@ -105,6 +112,9 @@ class Basis:
         np.multiply(slots[:, first], slots[:, second], out=pairs)
         own = int((player[first] == player[second]).sum())  # these come first; their slots never move together
         pairs[:, :own] -= drift[:, first[:own]] * drift[:, second[:own]]
+        slot, kind = self.crosses.T
+        covariance = drift[:, slot] * (summary.change[:, slot, kind] - by_player[:, player[slot], kind])
+        crosses[:] = slots[:, slot] * level[:, kind] + covariance
         return result
 
     @cached_property
@@ -113,10 +123,12 @@ class Basis:
 
     def quadratic(self, coefficients: Floats) -> Quadratic:
         """Unfold one value's coefficients (features,)."""
-        _, linear, products, by_slot, pairs = (coefficients[block] for block in self.blocks)
+        _, linear, products, by_slot, pairs, crosses = (coefficients[block] for block in self.blocks)
         curvature, by_pair = np.zeros((len(linear),) * 2), np.zeros((len(by_slot),) * 2)
         curvature[tuple(self.products.T)], by_pair[tuple(self.pairs.T)] = 0.5 * products, pairs
-        return Quadratic(linear, curvature + curvature.T, by_slot, by_pair + by_pair.T)
+        by_cross = np.zeros((len(by_slot), len(linear)))
+        by_cross[tuple(self.crosses.T)] = crosses
+        return Quadratic(linear, curvature + curvature.T, by_slot, by_pair + by_pair.T, by_cross)
 
 
 def stakes(summary: Summary, slot_player: Ints) -> Floats:
@@ -157,7 +169,9 @@ def make_basis(industry: Industry, typical: States, design: Features, rng: np.ra
     usual = mean_by_pair(at_stake) * np.outer(gain[game.slot_player], gain[game.slot_player])
     rivals = (game.slot_player[:, None] != game.slot_player) & (usual > 0)
     interaction = np.divide(second, usual, out=np.zeros(second.shape), where=rivals)
-    return Basis(industry, price, levels.mean(axis=0), gain, products, pairs, interaction)
+    varied = np.argsort(np.abs(typical.filled.mean(axis=0) - 0.5), kind="stable")
+    crosses = np.array([(slot, kind) for slot in varied for kind in range(len(gain))])[: design.crosses]
+    return Basis(industry, price, levels.mean(axis=0), gain, products, pairs, crosses, interaction)
 
 
 def _typical_prices(industry: Industry, filled: Bools) -> Floats:

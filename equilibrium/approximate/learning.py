@@ -28,16 +28,17 @@ PILOT_STEPS = (0.7, 0.5, 0.5, 0.5)
 """The share of the way to the new coefficients in each round, on a small basis that finds where play goes."""
 STEPS = (0.9, 0.9, 0.9, 0.8, 0.7, 0.7, 0.6, 0.5, 0.4, 0.3)
 """The same on the full basis. They shrink, to average out the samples' noise."""
-_RUNS, _PERIODS = 32, 30
-_MOVES_PER_FEATURE, _FEWEST_MOVES = 0.5, 500
+_RUNS, _PERIODS = 16, 30
+_EARLY_RUNS, _FEWEST_EARLY, _STAYING = 200, 4, 0.65
+_MOVES_PER_FEATURE, _FEWEST_MOVES = 0.5, 300
 _ROUNDS_KEPT = 3
 _INERTIA = 0.05  # a pull towards the last values, without which states outside the sample can make them run away
-_RIDGE = (0.0, 1e-4, 3.0, 1e-3, 0.1)  # for each block of features, in networks' worth of weight
+_RIDGE = (0.0, 1e-4, 1.0, 1e-3, 0.5, 0.5)  # for each block of features, in networks' worth of weight
 
 
 def default_features(game: DynamicGame) -> Features:
-    """All the pairs of up to 40 slots, and four for each slot of a large game."""
-    return Features(pairs=max(780, 4 * game.slots))
+    """All the pairs of up to 40 slots, and four for each slot of a large game. Crosses are a fixed budget."""
+    return Features(pairs=max(780, 4 * game.slots), crosses=300)
 
 
 def learn(
@@ -46,17 +47,14 @@ def learn(
     """Start from firms that expect nobody to move, and improve their play round by round."""
     rng, runs = np.random.default_rng(seed), industry.at_start(_RUNS)
     visited = _scattered(industry, rng)
-    basis = make_basis(industry, visited, design._replace(pairs=0, products=False), rng)
+    basis = make_basis(industry, visited, design._replace(pairs=0, crosses=0, products=False), rng)
     strategy = _evaluate(basis, take_sample(basis, visited.filled), None)
     for steps in (PILOT_STEPS, STEPS):
         pool: deque[list[Sample]] = deque(maxlen=_ROUNDS_KEPT)
         if steps is STEPS:
             basis = make_basis(industry, visited, design, rng)
         for step in steps:
-            # Half the runs begin again, and half go on towards the long run.
-            runs = joined([industry.at_start(_RUNS // 2), runs.take(slice(_RUNS // 2, None))])
-            path = [runs, *(states for _, states in walk([strategy] * _PERIODS, runs, new_seed(rng)))]
-            runs, visited = path[-1], joined(path)
+            runs, visited = _visit(strategy, runs, rng)
             moves = int(_MOVES_PER_FEATURE * basis.size * (1 if pool else 2)) + _FEWEST_MOVES
             pool.append(take_sample(basis, joined([visited, surroundings(strategy, visited, moves, rng)]).filled))
             samples = [sample for of_round in pool for sample in of_round]
@@ -89,6 +87,21 @@ def check_finite(values: Floats) -> None:
     """Refuse values that have run away."""
     if not np.isfinite(values).all():
         raise SolverError("The approximate solver's values diverged. Try a larger game.shock_scale, or another seed.")
+
+
+def _visit(strategy: ApproximateStrategy, runs: States, rng: np.random.Generator) -> tuple[States, States]:
+    """Take the runs further towards the long run. Returns them, and the states of these and of new runs from the start.
+
+    The new runs drop out as discounting would have them, because the first periods weigh most in a firm's value.
+    """
+    industry, visited = strategy.basis.industry, []
+    early = industry.at_start(_EARLY_RUNS)
+    for period in range(_PERIODS):
+        early = early.take(slice(max(_FEWEST_EARLY, round(_EARLY_RUNS * _STAYING**period))))
+        visited.append(both := joined([runs, early]))
+        _, both = next(walk([strategy], both, new_seed(rng)))
+        runs, early = both.take(slice(_RUNS)), both.take(slice(_RUNS, None))
+    return runs, joined(visited)
 
 
 def _scattered(industry: Industry, rng: np.random.Generator) -> States:

@@ -14,7 +14,7 @@ from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Bools, Floats
 
 _PERIODS_AFTER = 3
-_TEMPERATURE = 3.0  # a move that is tried out is drawn as if shocks were this much larger
+_TEMPERATURE = 2.0  # a move that is tried out is drawn as if shocks were this much larger
 
 
 class Sample(NamedTuple):

@@ -68,8 +68,9 @@ class ApproximateSolution:
 def _unknowns(industry: Industry) -> int:
     """Roughly the side of the linear system that evaluates a strategy."""
     game = industry.moves
-    pairs = min(default_features(game).pairs, game.slots * (game.slots - 1) // 2)
-    return (game.slots + pairs + (2 * game.players + 2) ** 2) * len(game.transition)
+    design, summaries = default_features(game), 2 * game.players + 2
+    pairs, crosses = min(design.pairs, game.slots * (game.slots - 1) // 2), min(design.crosses, game.slots * summaries)
+    return (game.slots + pairs + crosses + summaries**2) * len(game.transition)
 
 
 def memory_to_fit(industry: Industry) -> float:

@@ -63,15 +63,14 @@ class ApproximateStrategy:
 
     @cached_property
     def _views(self) -> list[list[tuple[Ints, Quadratic, Floats]]]:
-        """By demand state and player: its slots, its C, and how rivals' moves bear on its own through pairs and b."""
+        """By demand state and player: its slots, its C, and how rivals' moves bear on its own through b."""
         game = self.game
         views: list[list[tuple[Ints, Quadratic, Floats]]] = []
         for coefficients in self.coefficients:
             views.append([])
             for player in range(game.players):
                 own, value = np.flatnonzero(game.slot_player == player), self.basis.quadratic(coefficients[:, player])
-                by_pair = value.by_pair[:, own] * (game.slot_player != player)[:, None]
-                bearing = np.array([by_pair, np.tensordot(value.linear, self.basis.interaction[:, :, own], 1)])
+                bearing = np.tensordot(value.linear, self.basis.interaction[:, :, own], 1)
                 views[-1].append((own, value._replace(by_pair=value.by_pair[:, own].copy()), bearing))
         return views
 
@@ -85,14 +84,17 @@ class ApproximateStrategy:
         alone, changes, staked = [], [], stakes(summary, game.slot_player)
         for own, value, _ in self._views[demand_state]:
             changes.append(change := summary.change.take(own, axis=1))
-            slope = (value.linear + 2.0 * summary.level @ value.curvature)[:, None] + _times(change, value.curvature)
-            by_slots = sign[:, own] * (value.by_slot[own] + filled @ value.by_pair)
+            slope = (value.linear + 2.0 * summary.level @ value.curvature + filled @ value.by_cross)[:, None]
+            slope = slope + _times(change, value.curvature) + sign[:, own, None] * value.by_cross[own]
+            by_slots = value.by_slot[own] + filled @ value.by_pair + summary.level @ value.by_cross[own].T
+            by_slots *= sign[:, own]
             alone.append(payoff[:, own] + by_slots + np.einsum("nsk,nsk->ns", slope, change))
         for _ in range(_ROUNDS_OF_RESPONSES if game.players > 1 else 1):
             for player, (own, value, bearing) in enumerate(self._views[demand_state]):
-                of_rivals = 2.0 * (shift.sum(axis=0) - shift[player]) @ value.curvature
-                drift = sign * chances
-                together = sign[:, own] * (drift @ bearing[0] + staked[:, own] * ((drift * staked) @ bearing[1]))
+                drift, shifted = sign * chances * (game.slot_player != player), shift.sum(axis=0) - shift[player]
+                of_rivals = 2.0 * shifted @ value.curvature + drift @ value.by_cross
+                together = drift @ value.by_pair + staked[:, own] * ((drift * staked) @ bearing)
+                together = sign[:, own] * (together + shifted @ value.by_cross[own].T)
                 together += (changes[player] @ of_rivals[:, :, None])[:, :, 0]
                 actions = game.actions_of(player)
                 values[:, actions][:, 1:] = alone[player] + together

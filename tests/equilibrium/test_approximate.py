@@ -36,7 +36,7 @@ def industry(tmp_path_factory):
 @pytest.fixture(scope="module")
 def solved():
     exact = solve_exactly(random_city(3008, (10, 10), (3, 3), (0.2, 0.2), (0.9, 0.9)).industry)
-    return exact, learn(exact.industry, Features(pairs=100), [0], lambda: None)
+    return exact, learn(exact.industry, Features(pairs=100, crosses=100), [0], lambda: None)
 
 
 def test_summaries_are_fixed_price_profits_counts_and_spreads_and_their_changes(industry):
@@ -56,14 +56,26 @@ def test_summaries_are_fixed_price_profits_counts_and_spreads_and_their_changes(
 def test_expected_features_equal_the_sum_over_joint_moves(industry, movers):
     """With one mover that holds for every feature; with two, for those of slots and their pairs."""
     filled, rng = unpack_all(np.arange(32), 5), np.random.default_rng(0)
-    basis = make_basis(industry, States(filled, np.zeros(32, int)), Features(pairs=10), rng)
+    basis = make_basis(industry, States(filled, np.zeros(32, int)), Features(pairs=10, crosses=20), rng)
     features = basis.features(filled, summary := basis.summarise(filled))
     chances = np.array([0.1, 0.2, 0.3, 0.25, 0.4]) * np.isin(industry.moves.slot_player, movers)
     options = [[(0, 1 - chances[own].sum()), *((1 << s, chances[s]) for s in own)] for own in ([0, 1, 2], [3, 4])]
     expected = sum(p * q * features[np.arange(32) ^ a ^ b] for (a, p), (b, q) in product(*options))
-    exact = slice(basis.blocks[3].start if len(movers) == 2 else 0, None)
+    exact = slice(basis.blocks[3].start, basis.blocks[4].stop) if len(movers) == 2 else slice(None)
     found = basis.expected_features(filled, summary, np.tile(chances, (32, 1)))
     assert_allclose(found[:, exact], expected[:, exact], atol=1e-12)
+
+
+def test_an_action_is_worth_its_payoff_and_the_change_in_expected_features(industry):
+    filled, rng, game = unpack_all(np.arange(32), 5), np.random.default_rng(0), industry.moves
+    basis = make_basis(industry, States(filled, np.zeros(32, int)), Features(pairs=10, crosses=20), rng)
+    strategy = ApproximateStrategy(basis, rng.normal(0, 0.02, (2, basis.size, 2)))
+    stage = strategy.stage(filled, summary := basis.summarise(filled), 1)
+    staying = stage.chances * (game.slot_player == 0)  # the second player responds last, so to just these
+    for action, slot in enumerate((3, 4), game.first_action[1] + 1):
+        after, before = (basis.expected_features(filled, summary, staying + (np.arange(5) == s)) for s in (slot, -1))
+        expected = game.payoffs(filled)[:, slot] + (after - before) @ strategy.coefficients[1, :, 1]
+        assert_allclose(stage.values[:, action], expected, atol=1e-12)
 
 
 def test_payoffs_forbid_what_the_exact_solver_forbids():
@@ -89,7 +101,7 @@ def test_many_uncertain_approvals_are_near_their_exact_average():
 def test_fitted_play_is_far_nearer_an_equilibrium_than_myopic_play(solved):
     exact, strategy = solved
     gain = deviation_gain(exact, tabulated(strategy))
-    assert 0 <= gain < 0.05 * deviation_gain(exact, myopic(exact))
+    assert 0 <= gain < min(0.005, 0.05 * deviation_gain(exact, myopic(exact)))
     assert deviation_gain(exact, exact.equilibrium.strategy) == pytest.approx(0, abs=1e-5)
     found, truth = (one.choices(0, 0, 0) for one in (strategy, exact.equilibrium.strategy))
     assert_allclose(found.values, truth.values, atol=0.01 * exact.equilibrium.strategy.values[0, :, 0].sum())
