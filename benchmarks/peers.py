@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyblp  # type: ignore[import-untyped]
 from pyblp.markets.simulation_market import SimulationMarket  # type: ignore[import-untyped]
-from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
+from threadpoolctl import threadpool_limits
 
 from benchmarks.tools.games import square_city
 from benchmarks.tools.manual import solve_as_in_manual

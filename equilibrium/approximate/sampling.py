@@ -14,6 +14,7 @@ from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Bools, Floats
 
 _PERIODS_AFTER = 3
+_FEWEST_NETWORKS = 384  # each sample adds to a matrix of features squared, so small ones waste time
 _TEMPERATURE = 2.0  # a move that is tried out is drawn as if shocks were this much larger
 
 
@@ -67,4 +68,4 @@ def take_sample(basis: Basis, filled: Bools) -> list[Sample]:
         networks = distinct.filled[start:stop]
         return Sample(networks, weight[start:stop], basis.summarise(networks), basis.industry.profits(networks))
 
-    return list(in_chunks(work, len(weight), chunk_size(basis.industry.moves)))
+    return list(in_chunks(work, len(weight), max(_FEWEST_NETWORKS, chunk_size(basis.industry.moves))))

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
@@ -47,8 +48,15 @@ def in_chunks(work: Callable[[int, int], Result], total: int, chunk: int) -> Ite
     starts = range(0, total, chunk)
     stops = [min(start + chunk, total) for start in starts]
     if len(starts) < 2 or (threads := numba.get_num_threads()) == 1:
-        return map(work, starts, stops)
-    return _pool(threads, os.getpid()).map(work, starts, stops)
+        yield from map(work, starts, stops)
+        return
+    with _libraries().limit(limits=1, user_api="blas"):  # or its threads and ours would wait on each other
+        yield from _pool(threads, os.getpid()).map(work, starts, stops)
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 @cache
