@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Literal
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 from equilibrium.types import Floats, Ints
 
@@ -21,7 +23,7 @@ class Market:
 
     outline: shapely.Geometry
     zones: gpd.GeoDataFrame
-    """Indexed by name, with the columns of the user's file."""
+    """Indexed by name."""
     cells: gpd.GeoSeries
     cell_zone: Ints
     """(cells,): rows of `zones`."""
@@ -31,9 +33,11 @@ class Market:
     """Empty on a plane without units."""
     scale: float
     """Units of distance in one unit of the coordinates."""
+    kind: Literal["grid", "areas", "points"] = "areas"
+    """How the zones were given: not at all, so that they are the squares of a grid; as polygons; or as points."""
 
     @property
-    def crs(self) -> object:
+    def crs(self) -> Any:
         """The projection in which distances are measured; None on an abstract plane."""
         return self.cells.crs
 
@@ -68,6 +72,7 @@ def market_in_boundary(boundary: gpd.GeoSeries, grid: Grid, distance_unit: str, 
         points=shapely.get_coordinates(shapely.centroid(pieces)),
         distance_unit=distance_unit,
         scale=scale,
+        kind="grid",
     )
 
 
@@ -84,6 +89,34 @@ def market_of_zones(zones: gpd.GeoDataFrame, grid: Grid | None, distance_unit: s
         points=shapely.get_coordinates(shapely.centroid(pieces)),
         distance_unit=distance_unit,
         scale=scale,
+    )
+
+
+def market_of_points(
+    zones: gpd.GeoDataFrame, outline: shapely.Geometry | None, distance_unit: str, scale: float
+) -> Market:
+    """Keep consumers at the zones' points. A zone's shape, for maps and areas, is the land nearest to its point."""
+    points = zones.get_coordinates().to_numpy()
+    distinct, place = np.unique(points, axis=0, return_inverse=True)
+    cloud = shapely.multipoints(distinct)
+    if outline is None:
+        gap = np.median(KDTree(distinct).query(distinct, 2)[0][:, 1]) if len(distinct) > 1 else 1.0 / scale
+        outline = shapely.concave_hull(cloud, ratio=0.2 if len(distinct) > 100 else 1.0).buffer(gap, quad_segs=4)
+    shapes = np.array([outline])
+    if len(distinct) > 1:
+        shapes = shapely.get_parts(shapely.voronoi_polygons(cloud, extend_to=outline, ordered=True))
+        shapely.prepare(outline)
+        at_edge = ~shapely.contains(outline, shapes)
+        shapes[at_edge] = shapely.buffer(shapely.intersection(shapely.make_valid(shapes[at_edge]), outline), 0.0)
+    return Market(
+        outline=outline,
+        zones=gpd.GeoDataFrame(geometry=shapes[place], index=zones.index, crs=zones.crs),
+        cells=gpd.GeoSeries(shapes[place], crs=zones.crs),
+        cell_zone=np.arange(len(points)),
+        points=points,
+        distance_unit=distance_unit,
+        scale=scale,
+        kind="points",
     )
 
 

@@ -78,6 +78,10 @@ class World:
     shocks: Literal["logit", "normal"]
     shock_scale: float
     max_distance: float | None = None
+    travel_cost_factor: Floats | float = 1.0
+    """(cells,): each cell's travel cost over `travel_cost`."""
+    outside_utility_shift: Floats | float = 0.0
+    """(cells,): each cell's outside utility less `outside_utility`."""
     price_selection: Literal["lowest", "highest"] = "lowest"
     moves: Literal["next_period", "same_period"] = "next_period"
     spacings: tuple[Spacing, ...] = ()
@@ -227,11 +231,10 @@ class World:
         for firm in np.unique(chain[uniform]):
             members = uniform & (chain == firm)
             price_group[members] = members.argmax()
+        rate = self.travel_cost * self.travel_cost_factor
         return PriceGame(
-            travel_cost=np.where(
-                self.trip_length <= (self.max_distance or np.inf), self.travel_cost * self.trip_length, np.inf
-            ),
-            outside_utility=np.full(len(self.market.points), float(self.outside_utility)),
+            travel_cost=np.where(self.trip_length <= (self.max_distance or np.inf), rate * self.trip_length, np.inf),
+            outside_utility=np.full(len(self.market.points), float(self.outside_utility)) + self.outside_utility_shift,
             taste_dispersion=float(self.taste_dispersion),
             population=self.population,
             site_distance=self.market.distances(self.site_points, self.site_points),

@@ -12,6 +12,7 @@ from scenarios.experiments.findings import findings
 from scenarios.montecarlo.paired import Design
 from scenarios.results import TABLES, Effects
 from scenarios.storage.folder import file_stems, result_folder, write_csv
+from scenarios.storage.geopackage import layers_of_comparison, write_geopackage
 from scenarios.study import Study
 
 
@@ -37,6 +38,8 @@ class Comparison:
         """For each zone, discounted to period 0."""
         self.zone_periods: pd.DataFrame = effects.zone_periods
         """For each zone, by period."""
+        self.groups: pd.DataFrame | None = effects.groups
+        """With `group_by`: for each group of zones, discounted to period 0."""
         self.sites: pd.DataFrame = effects.sites
         """Each site's chance of having a store, by period."""
         self.spread: pd.DataFrame = effects.spread
@@ -61,12 +64,13 @@ class Comparison:
             for name in TABLES:
                 if (table := getattr(self._effects, name)) is not None:
                     write_csv(out / f"{'comparison' if name == 'totals' else name}.csv", table)
+            write_geopackage(out, layers_of_comparison(self._effects))
             if pictures:
                 self._draw(out, progress)
 
     def _draw(self, out: Path, progress: Progress) -> None:
         from visualizations.animation import save_side_by_side
-        from visualizations.comparison import fan_charts, interval_plot, winners_map
+        from visualizations.comparison import fan_charts, groups_plot, interval_plot, winners_map
         from visualizations.style import save_figure
 
         effects = self._effects
@@ -74,4 +78,6 @@ class Comparison:
         for policy, stem in file_stems(effects.histories).items():
             save_figure(winners_map(effects, policy), out / f"winners-{stem}.png")
             save_figure(fan_charts(effects, policy), out / f"fans-{stem}.png")
+            if effects.groups is not None:
+                save_figure(groups_plot(effects, policy), out / f"groups-{stem}.png")
             save_side_by_side(*effects.histories[policy], policy, out / f"map-{stem}.gif", progress=progress)

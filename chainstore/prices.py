@@ -10,6 +10,7 @@ import pandas as pd
 
 from abm.snapshot import Snapshot
 from scenarios.storage.folder import result_folder, with_coordinates, write_csv
+from scenarios.storage.geopackage import write_geopackage
 from scenarios.study import Study
 
 
@@ -58,4 +59,5 @@ class Prices:
             write_csv(out / "cells.csv", with_coordinates(self.cells))
             write_csv(out / "elasticities.csv", self.elasticities)
             write_csv(out / "diversion.csv", self.diversion)
+            write_geopackage(out, {"cells": self.cells, "stores": self.stores})
             save_figure(catchment_map(self._snapshot.world.setting, self.stores, self.cells), out / "catchment.png")

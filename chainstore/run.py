@@ -11,6 +11,7 @@ from abm.results import Record, summarise
 from equilibrium.errors import check_choice
 from equilibrium.types import Progress, silent
 from scenarios.storage.folder import result_folder, with_coordinates, write_csv
+from scenarios.storage.geopackage import layers_of_run, write_geopackage
 from scenarios.study import Study
 
 
@@ -58,6 +59,7 @@ class Run:
             write_csv(out / "firms.csv", self.firms)
             write_csv(out / "events.csv", self.events)
             write_csv(out / "stores.csv", with_coordinates(self.stores))
+            write_geopackage(out, layers_of_run(self._record))
             for name in ("map.mp4", "map.gif") if video else ("map.gif",):
                 save_animation(self._record, out / name, shade=shade, progress=progress)
             save_figure(network_timeline(self._record), out / "timeline.png")

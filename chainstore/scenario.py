@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
@@ -25,14 +27,19 @@ from scenarios.experiments.preemption import preemption_grid, preemption_table
 from scenarios.experiments.sweep import sweep
 from scenarios.experiments.workers import Workers
 from scenarios.files.scenario import LoadedScenario, load_scenario
-from scenarios.files.toml import blame
+from scenarios.inventory import describe, stores_of
 from scenarios.montecarlo.paired import Design
+from scenarios.montecarlo.zone_groups import group_zones
 from scenarios.policies.policy import PolicySource
 from scenarios.policies.timing import check_shift, solve_shift, solve_world
+from scenarios.reading.toml import blame
 from scenarios.solving import Solver, SolverName, Solving, suits_exact
+from scenarios.storage.folder import result_folder, with_coordinates, write_csv
 from scenarios.study import Study
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from abm.agents import Firm
 
 
@@ -73,6 +80,33 @@ class Scenario:
             "seconds": seconds_needed(industry),
             "gigabytes": memory_needed(industry.moves) / 1e9,
         }
+
+    @property
+    def stores(self) -> gpd.GeoDataFrame:
+        """A row for each store that is `open` at the start or could be later, with its quality and costs."""
+        return stores_of(self._world)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What was read: the people, the map, each firm's stores and slots, and the size of the game."""
+        return describe(self._world) | {key: self.size[key] for key in ("slots", "states", "solver")}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Map the people, the stores at the start and the vacant sites."""
+        from visualizations.maps import scenario_map
+
+        world = self._world
+        return scenario_map(world.setting, world.population[0], world.stores[world.stores["open"]], ax)
+
+    def check(self, folder: str | os.PathLike[str]) -> None:
+        """Write the summary, the stores and the map, as `chainstore check` does."""
+        from visualizations.style import save_figure
+
+        study = Study.of(self._loaded)
+        summary = {"command": "check", **self.summary, **study.description}
+        with result_folder(Path(folder), summary, study.inputs) as out:
+            write_csv(out / "stores.csv", with_coordinates(self.stores))
+            save_figure(self.plot(), out / "scenario.png")
 
     def prices(
         self,
@@ -132,6 +166,7 @@ class Scenario:
         seed: int = 0,
         firms: Mapping[str, type[Firm]] | None = None,
         follow: int = 0,
+        group_by: str | None = None,
         solver: Solver | SolverName = "auto",
         cache: bool = True,
         workers: int | None = None,
@@ -142,11 +177,16 @@ class Scenario:
 
         A policy is a file, or a dictionary with a file's keys. `firms` gives your own agents, as for `Solution.run`.
         With `follow=N`, every equilibrium of the baseline found from N starts is followed into each policy.
+        `group_by` names a column of the zones, such as income, by which to group those who gain and lose.
         The policies are spread over `workers` processes, or over the Dask cluster whose address is `scheduler`.
         """
         study = Study.of(self._loaded, *policies)
         solving = Solving.of(solver, cache)
-        design = Design(runs=runs, periods=periods, seed=seed, firms=dict(firms or {}), follow=follow)
+        with blame("group by"):
+            groups = group_zones(group_by, self._loaded.zones, self._world) if group_by else None
+        design = Design(
+            runs=runs, periods=periods, seed=seed, firms=dict(firms or {}), follow=follow, zone_groups=groups
+        )
         found = compare(study, design, solving, Workers(workers, scheduler), progress)
         return Comparison(study, design, *found)
 

@@ -14,7 +14,7 @@ from equilibrium.exact.solver import Equilibrium, solve_game
 from equilibrium.exact.stationary import long_run
 from equilibrium.types import Floats, Progress, silent
 from scenarios.files.schema import GameSection
-from scenarios.files.toml import blame, validate
+from scenarios.reading.toml import blame, validate
 from scenarios.state_tables import choices_of, parts, values_of
 from scenarios.tabular.game import Cost, NamedGame, Transition, name_game
 from scenarios.tabular.profits import ProfitFunction, profit_array

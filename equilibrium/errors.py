@@ -1,5 +1,6 @@
 """Everything that chainstore raises or warns of on purpose."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
@@ -19,6 +20,11 @@ class SolverError(ChainstoreError, RuntimeError):
 
 class ChainstoreWarning(UserWarning):
     """The work went on, but its user should know something about it."""
+
+
+def note(message: str) -> None:
+    """Tell the user something, and go on."""
+    warnings.warn(message, ChainstoreWarning, stacklevel=2)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

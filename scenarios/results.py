@@ -1,6 +1,6 @@
 """A finished comparison, as plain tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import pandas as pd
 
@@ -28,6 +28,8 @@ class Effects:
     """By policy: one run of the baseline, and the run of the policy that has the same draws."""
     equilibria: pd.DataFrame | None = None
     """By `equilibrium` of the baseline, if they were followed: the market's exact totals."""
+    groups: pd.DataFrame | None = None
+    """By `group` of zones, if they were grouped by a `column`: totals."""
 
 
-TABLES = ("totals", "periods", "firms", "firm_periods", "zones", "zone_periods", "sites", "spread", "equilibria")
+TABLES = tuple(field.name for field in fields(Effects) if field.name not in ("setting", "histories"))

@@ -9,7 +9,7 @@ from abm.world import World
 from equilibrium.approximate.solution import check_limits, memory_to_fit
 from equilibrium.errors import ChainstoreWarning, InputError, check_choice, check_count
 from equilibrium.exact.size import check_fits, memory_available, memory_needed, work_needed
-from scenarios.files.toml import blame
+from scenarios.reading.toml import blame
 
 SolverName = Literal["auto", "exact", "approximate", "simulated"]
 

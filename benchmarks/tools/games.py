@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from abm.world import World
-from scenarios.files.layers import Layers
 from scenarios.files.scenario import build_world
 from scenarios.files.schema import ScenarioFile
+from scenarios.reading.layers import Layers
 
 
 def square_city(firms: int, sites: int, cells: int = 1600) -> World:
@@ -49,7 +49,7 @@ def wide_city(sites: int, limited: bool) -> World:
 
 def world_of(document: dict[str, Any]) -> World:
     """The world of a scenario that names no files."""
-    return build_world(ScenarioFile.model_validate(document), Layers(Path()))
+    return build_world(ScenarioFile.model_validate(document), Layers(Path()))[0]
 
 
 def random_city(

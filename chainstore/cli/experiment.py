@@ -27,6 +27,10 @@ def compare(
     seed: options.Seed = 0,
     out: options.Out = options.OUT,
     pictures: Annotated[bool, typer.Option(help="Draw the maps, charts and animations.")] = True,
+    group_by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Group winners and losers by a column of the zones, or by density."),
+    ] = None,
     follow: Annotated[
         int,
         typer.Option(
@@ -49,13 +53,14 @@ def compare(
         loaded = load_to_solve(scenario, solver)
         chosen = chainstore.Solver(solver, seed=solver_seed, replicates=replicates, paths=paths, horizon=horizon)
         comparison = loaded.compare(
-            *policies, runs=runs, periods=periods, seed=seed, follow=follow, solver=chosen, cache=cache,
-            workers=workers, scheduler=scheduler, progress=progress,
+            *policies, runs=runs, periods=periods, seed=seed, follow=follow, group_by=group_by, solver=chosen,
+            cache=cache, workers=workers, scheduler=scheduler, progress=progress,
         )  # fmt: skip
         comparison.save(out, pictures=pictures, progress=progress)
     say(f"{loaded.name}: {runs:,} runs of {periods} periods, seed {seed}. Totals are discounted.", style="bold")
     for policy, found in comparison.summary["findings"].items():
         _show_effect(comparison, policy)
+        _show_groups(comparison, policy)
         for note in found["notes"]:
             say(note)
     say()
@@ -140,6 +145,23 @@ def _show_effect(comparison: chainstore.Comparison, policy: str) -> None:
     ]
     changes = ["difference", "95% interval", *(["exact"] if exact else [])]
     show_table([policy, "baseline", *changes], rows, numbers=changes)
+
+
+def _show_groups(comparison: chainstore.Comparison, policy: str) -> None:
+    if (groups := comparison.groups) is None:
+        return
+    rows = [
+        [
+            row["group"],
+            row["people"],
+            number(row["difference"], signed=True),
+            f"{number(row['ci_low'], signed=True)} to {number(row['ci_high'], signed=True)}",
+            *(f"{row[share]:.0%}" for share in ("share_gaining", "share_losing")),
+        ]
+        for _, row in groups[(groups["policy"] == policy) & (groups["measure"] == "surplus_per_person")].iterrows()
+    ]
+    changes = ["surplus per person", "95% interval", "gain", "lose"]
+    show_table([groups["column"].iloc[0], "people", *changes], rows, numbers=changes)
 
 
 def _show_sweep(name: str, found: chainstore.Sweep, out: Path) -> None:

@@ -10,9 +10,33 @@ from chainstore.cli.terminal import say, show_table
 from scenarios.wording import number, words
 
 if TYPE_CHECKING:
-    from chainstore import Equilibria, Prices, Run, Solution
+    from chainstore import Equilibria, Prices, Run, Scenario, Solution
 
 _MOST_ROWS = 12
+
+
+def show_scenario(scenario: Scenario, out: Path) -> None:
+    """What was read."""
+    summary = scenario.summary
+    unit = summary["distance_unit"] or "units"
+    say(scenario.name, style="bold")
+    people = "; ".join(f"{number(count)} ({state})" for state, count in summary["people"].items())
+    zones = f"{summary['zones']:,} zones and " if summary["zones"] not in (0, summary["cells"]) else ""
+    cells = "zones" if summary["zones"] == summary["cells"] else "cells"
+    say(f"People: {people}, in {zones}{summary['cells']:,} {cells} over {number(summary['area'])} square {unit}.")
+    say(f"Map: {summary['crs'] or 'a plane without a CRS'}.")
+    say(f"Sites: {summary['sites']:,}, with {summary['stores']:,} stores at the start.")
+    if summary["nearest_store"] is not None:
+        say(f"The trip to the nearest store is {number(summary['nearest_store'])} {unit} on average.")
+        if summary["people_without_a_store"]:
+            say(f"{number(summary['people_without_a_store'])} people can reach no store.")
+    rows = sorted((list(firm.values()) for firm in summary["firms"]), key=lambda row: (not row[2], -row[1]))
+    if len(rest := rows[_MOST_ROWS:]) > 1:
+        rows[_MOST_ROWS:] = [[f"{len(rest)} others", sum(row[1] for row in rest), sum(row[2] for row in rest)]]
+    show_table(["firm", "stores", "slots"], rows)
+    states = f"{summary['states']:,}" if summary["slots"] < 40 else f"at least 2^{summary['slots']}"
+    say(f"The game has {summary['slots']:,} slots and {states} states, for the {summary['solver']} solver.")
+    show_files(out)
 
 
 def show_run(name: str, run: Run, out: Path) -> None:

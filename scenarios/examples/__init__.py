@@ -1,7 +1,6 @@
 """The bundled scenarios. Each is a folder with a `scenario.toml` whose first line describes it."""
 
 import os
-import shutil
 from pathlib import Path
 
 from equilibrium.errors import InputError, check_choice, suggest
@@ -33,15 +32,8 @@ def locate(source: str | os.PathLike[str]) -> Path:
 
 def copy(name: str, folder: Path) -> Path:
     """Copy an example's files into `folder`, overwriting none. Returns the path of its scenario file."""
-    check_choice("example", name, descriptions())
-    files = sorted(file for file in (_HOME / name).iterdir() if file.is_file())
-    for file in files:
-        if (folder / file.name).exists():
-            raise InputError(f"{folder / file.name} is there already. Choose another folder, or move that file.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for file in files:
-            shutil.copyfile(file, folder / file.name)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written ({error.strerror}). Choose another folder.") from error
+    from scenarios.storage.folder import write_new_files  # it imports pandas, which `--help` must not wait for
+
+    home = _HOME / check_choice("example", name, descriptions())
+    write_new_files(folder, {file.name: file.read_bytes() for file in sorted(home.iterdir()) if file.is_file()})
     return folder / _SCENARIO

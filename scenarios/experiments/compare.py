@@ -15,11 +15,11 @@ from equilibrium.simulated.solver import SimulatedSolution
 from equilibrium.types import Progress, silent
 from scenarios.experiments.equilibria import find_equilibria, with_ranges
 from scenarios.experiments.workers import Workers
-from scenarios.files.toml import blame
 from scenarios.montecarlo.expectations import expected_flows
 from scenarios.montecarlo.paired import Arm, Design, compare_arms, exact_effects
 from scenarios.policies.policy import Policy
 from scenarios.policies.timing import Course, Shift, check_shift, solve_shift, solve_world
+from scenarios.reading.toml import blame
 from scenarios.results import Effects
 from scenarios.solving import Solving
 from scenarios.study import Study

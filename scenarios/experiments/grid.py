@@ -10,12 +10,12 @@ from typing import Any
 from abm.world import World
 from equilibrium.errors import InputError, check_choice
 from scenarios.experiments.compare import shift_of
-from scenarios.files.layers import Layers
-from scenarios.files.toml import blame
 from scenarios.policies.parameters import PARAMETERS, set_parameter
 from scenarios.policies.policy import Policy, policy_of
 from scenarios.policies.schema import Parameter
 from scenarios.policies.timing import Shift
+from scenarios.reading.layers import Layers
+from scenarios.reading.toml import blame
 
 MAX_POINTS = 10_000
 

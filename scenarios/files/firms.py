@@ -8,33 +8,53 @@ import pandas as pd
 
 from abm.world import UNREGULATED
 from equilibrium.errors import InputError, suggest
-from scenarios.files.schema import ChainSection, FirmSection
-from scenarios.files.toml import blame, entry
+from scenarios.files.chains import firms_of
+from scenarios.files.columns import Columns
+from scenarios.files.schema import ChainSection, FirmSection, FromColumn
+from scenarios.reading.toml import blame, entry
+
+_OF_SLOTS = ("entry_cost", "exit_value")
+_BY_SITE = ("quality", "marginal_cost", "fixed_cost", *_OF_SLOTS)
 
 
 def build_stores(
-    firms: list[FirmSection], other_firms: ChainSection | None, occupant: pd.Series
+    firms: list[FirmSection], other_firms: ChainSection | None, typed: pd.Series, columns: Columns
 ) -> tuple[tuple[str, ...], pd.DataFrame]:
-    """The names of all firms, and `World.stores`. `occupant` has, by site, the firm that a sites file puts there."""
+    """The names of all firms, and `World.stores`. `typed` has, by site, the firm that a sites file puts there."""
+    occupant = typed.map(firms_of(list(typed), firms))
     sites, named = list(occupant.index), [firm.name for firm in firms]
     others = [name for name in dict.fromkeys(occupant) if name and name not in named]
-    _refuse_lookalikes([*named, *others], others)
     rows = []
     for position, firm in enumerate(firms):
         with blame(entry("firms", position, firm.name)):
-            rows += store_rows(firm, sites, occupant.index[occupant == firm.name])
-    for name in others:
+            rows += _rows_of(firm, sites, occupant.index[occupant == firm.name], columns)
+    if others:
         if other_firms is None:
             raise InputError(
-                f'other_firms: a sites file names the firm "{name}", which is not among [[firms]]. '
+                f'other_firms: a sites file names the firm "{others[0]}", which is not among [[firms]]. '
                 "Add it there, or add an [other_firms] section with `quality` and `marginal_cost`."
             )
         with blame("other_firms"):
-            bystander = FirmSection(name=name, sites=[], **other_firms.model_dump())
-            rows += store_rows(bystander, sites, occupant.index[occupant == name])
+            all_of_them = FirmSection(name="others", sites=[], **other_firms.model_dump())
+            of_others = _rows_of(all_of_them, sites, occupant.index[occupant.isin(others)], columns)
+        for row in of_others:
+            row |= dict.fromkeys(("firm", "owner", "origin"), occupant[row["site"]])
+        rows += sorted(of_others, key=lambda row: others.index(row["firm"]))
     if not rows:
         raise InputError("firms: there is no firm. Add [[firms]], or a sites file with a `firm_column`.")
     return (*named, *others), pd.DataFrame(rows)
+
+
+def _rows_of(firm: FirmSection, sites: list[str], from_files: Iterable[str], columns: Columns) -> list[dict[str, Any]]:
+    """`store_rows`, with the values that come from columns. Only the firm's own sites need have one."""
+    standing, by_site = {*firm.stores, *from_files}, {}
+    slots = set(sites if firm.sites is None else firm.sites) | (standing if firm.stores_may_close else set())
+    for key in _BY_SITE:
+        if isinstance(value := getattr(firm, key), FromColumn):
+            needed = pd.Index(sites).isin(slots if key in _OF_SLOTS else slots | standing)
+            with blame(key):
+                by_site[key] = dict(zip(sites, value.base + columns.term(value, needed), strict=True))
+    return store_rows(firm.model_copy(update=by_site), sites, from_files)
 
 
 def with_groups(firm: FirmSection, group: pd.Series) -> FirmSection:
@@ -77,12 +97,12 @@ def store_rows(firm: FirmSection, sites: list[str], from_files: Iterable[str] = 
         for site in sites
         for number in range(1, 1 + (room.get(site, 1) if site in slots else standing[site]))
     ]
-    for key in ("quality", "marginal_cost", "fixed_cost", "entry_cost", "exit_value"):
+    for key in _BY_SITE:
         value = getattr(firm, key)
         by_site = value if isinstance(value, dict) else dict.fromkeys(sites, value)
         check_names(key, by_site, sites, "site")
         for row in rows:
-            if key in ("entry_cost", "exit_value") and not row["movable"]:
+            if key in _OF_SLOTS and not row["movable"]:
                 row[key] = 0.0
             elif row["site"] in by_site:
                 row[key] = float(by_site[row["site"]])
@@ -100,12 +120,3 @@ def check_names(key: str, names: Iterable[str], known: Iterable[str], kind: str)
         if name in seen:
             raise InputError(f'{key}: "{name}" is listed twice. List it once.')
         seen.add(name)
-
-
-def _refuse_lookalikes(names: list[str], from_files: list[str]) -> None:
-    """Two spellings of one chain would silently become rivals."""
-    first_spelling: dict[str, str] = {}
-    for name in names:
-        first = first_spelling.setdefault("".join(name.casefold().replace("\u2019", "'").split()), name)
-        if first != name and name in from_files:
-            raise InputError(f'sites: "{name}" and "{first}" look like one firm. Spell it the same way everywhere.')

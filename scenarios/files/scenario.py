@@ -1,7 +1,7 @@
 """Loading a scenario: from a path or an example's name to a checked `World`."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +9,14 @@ import numpy as np
 from abm.networks import check_labels
 from abm.world import World
 from scenarios import examples
+from scenarios.files.columns import Columns
 from scenarios.files.firms import build_stores, with_groups
-from scenarios.files.geography import build_market, build_population, build_sites
-from scenarios.files.layers import Layers
-from scenarios.files.schema import SCENARIO_FORMAT, ScenarioFile
-from scenarios.files.toml import blame, read_toml, validate
+from scenarios.files.geography.market import build_market
+from scenarios.files.geography.population import build_population, density, local_tastes
+from scenarios.files.geography.sites import build_sites
+from scenarios.files.schema import SCENARIO_FORMAT, ScenarioFile, Tastes
+from scenarios.reading.layers import Layers
+from scenarios.reading.toml import blame, read_toml, validate
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class LoadedScenario:
     settings: ScenarioFile
     layers: Layers
     world: World
+    zones: Columns
 
     @property
     def inputs(self) -> list[Path]:
@@ -40,16 +44,17 @@ def load_scenario(source: str | os.PathLike[str]) -> LoadedScenario:
         settings = validate(ScenarioFile, read_toml(path, SCENARIO_FORMAT))
         settings = settings.model_copy(update={"name": settings.name or path.stem})
         layers = Layers(path.absolute().parent)
-        return LoadedScenario(os.fspath(source), path.absolute(), settings, layers, build_world(settings, layers))
+        return LoadedScenario(os.fspath(source), path.absolute(), settings, layers, *build_world(settings, layers))
 
 
-def build_world(settings: ScenarioFile, layers: Layers) -> World:
-    """Read the data that the settings name, and check that they fit together."""
-    market = build_market(settings.market, layers)
-    population = build_population(settings.population, market, settings.market.zones)
-    sites = build_sites(settings.sites, market, population[0], layers)
+def build_world(settings: ScenarioFile, layers: Layers) -> tuple[World, Columns]:
+    """Read the data that the settings name, and check that they fit together. Also returns the zones' columns."""
+    market, zones = build_market(settings.market, settings.population, layers)
+    population = build_population(settings.population, market, zones)
+    zones = replace(zones, derived={"density": density(market, population[0])})
+    sites, columns = build_sites(settings.sites, market, population[0], layers)
     chains = [with_groups(firm, sites["group"]) for firm in settings.firms]
-    firms, stores = build_stores(chains, settings.other_firms, sites["firm"])
+    firms, stores = build_stores(chains, settings.other_firms, sites["firm"], columns)
     transition = np.array([state.next or [1.0] for state in settings.population], dtype=float)
     world = World(
         name=settings.name or "",
@@ -60,8 +65,9 @@ def build_world(settings: ScenarioFile, layers: Layers) -> World:
         populations=tuple(state.name for state in settings.population),
         population=population,
         transition=transition / transition.sum(axis=1, keepdims=True),
-        **settings.consumers.model_dump(),
+        **settings.consumers.model_dump(include=set(Tastes.model_fields)),
+        **local_tastes(settings.consumers, market, zones, population),
         **settings.game.model_dump(),
     )
     check_labels(world.slot_labels)
-    return world
+    return world, zones

@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from scenarios.files.toml import Name, Section, composed, entry
+from scenarios.reading.source import DataFile, File
+from scenarios.reading.toml import Name, Section, composed, entry
 
 SCENARIO_FORMAT = 1
 
@@ -13,9 +14,9 @@ Label = Annotated[Name, AfterValidator(composed)]  # of a firm or a site, which 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
-BySite = Annotated[
-    Annotated[float, Tag("<one>")] | Annotated[dict[Label, float], Tag("<each>")],
-    Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
+Names = Annotated[
+    Annotated[Name, Tag("<one>")] | Annotated[list[Name], Field(min_length=1), Tag("<several>")],
+    Discriminator(lambda value: "<several>" if isinstance(value, list) else "<one>"),
 ]
 Count = Annotated[int, Field(ge=1, le=100)]
 CountBySite = Annotated[
@@ -23,9 +24,10 @@ CountBySite = Annotated[
     Discriminator(lambda value: "<each>" if isinstance(value, dict) else "<one>"),
 ]
 Region = Annotated[
-    Annotated[Name, Tag("<file>")] | Annotated[list[Pair], Field(min_length=3), Tag("<corners>")],
+    Annotated[File, Tag("<file>")] | Annotated[list[Pair], Field(min_length=3), Tag("<corners>")],
     Discriminator(lambda value: "<corners>" if isinstance(value, list) else "<file>"),
 ]
+Area = str | DataFile | list[list[float]]
 
 
 def given(section: Section, *keys: str) -> list[str]:
@@ -33,13 +35,52 @@ def given(section: Section, *keys: str) -> list[str]:
     return [key for key in keys if getattr(section, key) is not None]
 
 
+class Variation(Section):
+    """`slope` times a column, or times its logarithm."""
+
+    column: Name
+    slope: float
+    log: bool = False
+    missing: float | Literal["mean"] | None = None
+
+
+class FromColumn(Variation):
+    """`base` plus that, for each site."""
+
+    slope: float = 1.0
+    base: float = 0.0
+
+
+def _form_of(value: object) -> str:
+    if isinstance(value, FromColumn) or (isinstance(value, dict) and isinstance(value.get("column"), str)):
+        return "<column>"
+    return "<each>" if isinstance(value, dict) else "<one>"
+
+
+BySite = Annotated[
+    Annotated[float, Tag("<one>")]
+    | Annotated[dict[Label, float], Tag("<each>")]
+    | Annotated[FromColumn, Tag("<column>")],
+    Discriminator(_form_of),
+]
+
+
+class JoinSection(Section):
+    """A further table of the zones' columns."""
+
+    file: File
+    id_column: Names
+    zone_column: Names | None = None
+
+
 class MarketSection(Section):
     """Where consumers live."""
 
     bounds: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
     boundary: Region | None = None
-    zones: Name | None = None
-    name_column: Name | None = None
+    zones: File | None = None
+    name_column: Names | None = None
+    join: list[JoinSection] = Field(default_factory=list)
     grid: Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2)] | None = None
     cell_size: Positive | None = None
     crs: Name | None = None
@@ -47,24 +88,31 @@ class MarketSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(given(self, "bounds", "boundary", "zones")) != 1:
-            raise ValueError("give exactly one of `bounds`, `boundary` and `zones`.")
+        if len(keys := given(self, "bounds", "boundary", "zones")) != 1 and keys != ["boundary", "zones"]:
+            raise ValueError("give exactly one of `bounds`, `boundary` and `zones`, or `zones` with a `boundary`.")
         if self.grid and self.cell_size:
             raise ValueError("give `grid` or `cell_size`, not both.")
         if self.bounds and not (self.bounds[0] < self.bounds[2] and self.bounds[1] < self.bounds[3]):
             raise ValueError("`bounds` has no area. Write it as [min x, min y, max x, max y].")
-        if self.name_column and not self.zones:
-            raise ValueError("`name_column` names the zones of a `zones` file. Remove it, or give one.")
+        if (self.name_column or self.join) and not self.zones:
+            raise ValueError("`name_column` and `join` are for a `zones` file. Remove them, or give one.")
         return self
 
 
-class ConsumersSection(Section):
-    """Their tastes."""
+class Tastes(Section):
+    """Those of the average consumer."""
 
     travel_cost: NotNegative
     taste_dispersion: Positive
     outside_utility: float = 0.0
     max_distance: Positive | None = None
+
+
+class ConsumersSection(Tastes):
+    """With the ways in which they differ between zones."""
+
+    travel_cost_by: list[Variation] = Field(default_factory=list)
+    outside_utility_by: list[Variation] = Field(default_factory=list)
 
 
 class NormalSection(Section):
@@ -89,6 +137,7 @@ class PopulationSection(Section):
     size: Positive | None = None
     normal: NormalSection | None = None
     column: Name | None = None
+    missing: NotNegative | None = None
     scale: Positive = 1.0
     next: list[NotNegative] | None = None
 
@@ -98,6 +147,8 @@ class PopulationSection(Section):
             raise ValueError(
                 "give `size`, the number of consumers, or the `column` of the zones file that counts them."
             )
+        if self.missing is not None and not self.column:
+            raise ValueError("`missing` fills the gaps of a `column`. Remove it, or give one.")
         if self.column and self.normal:
             raise ValueError("give `column` or `normal`, not both: each says where people live.")
         if self.next is not None and abs(sum(self.next) - 1.0) > 1e-9:
@@ -113,9 +164,10 @@ class SiteSection(Section):
     y: float | None = None
     lon: Annotated[float, Field(ge=-180, le=180)] | None = None
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
-    file: Name | None = None
-    name_column: Name | None = None
-    firm_column: Name | None = None
+    file: File | None = None
+    name_column: Names | None = None
+    firm_column: Name | Literal[False] | None = None
+    firm: Label | None = None
     generate: Literal["grid", "zones"] | None = None
     spacing: Positive | None = None
     radius: Positive | None = None
@@ -125,7 +177,9 @@ class SiteSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        keys = given(self, "name", "x", "y", "lon", "lat", "file", "name_column", "firm_column")
+        keys = given(self, "name", "x", "y", "lon", "lat", "file", "name_column", "firm_column", "firm")
+        if self.firm and self.firm_column:
+            raise ValueError("give `firm` or `firm_column`, not both.")
         if self.generate:
             if keys != ["name"]:
                 raise ValueError("with `generate`, give a `name` for the sites, and no coordinates or file.")
@@ -137,8 +191,8 @@ class SiteSection(Section):
             raise ValueError(f'`{rules[0]}` is for generated sites. Add generate = "grid" or "zones", or remove it.')
         elif keys[:1] != ["file"] and keys not in (["name", "x", "y"], ["name", "lon", "lat"]):
             raise ValueError(
-                "give `name`, `x` and `y`; or `name`, `lon` and `lat`; or `file` with its `name_column` and "
-                f"`firm_column` (found {', '.join(keys) or 'none of them'})."
+                "give `name`, `x` and `y`; or `name`, `lon` and `lat`; or a `file` "
+                f"(found {', '.join(keys) or 'none of them'})."
             )
         return self
 
@@ -158,6 +212,7 @@ class FirmSection(ChainSection):
     """A chain that may open and close stores."""
 
     name: Label
+    patterns: list[Label] = Field(default_factory=list)
     sites: list[Label] | None = None
     stores: list[Label] = Field(default_factory=list)
     stores_may_close: bool = False

@@ -11,6 +11,7 @@ from abm.world import World
 from equilibrium.prices.residents import BY_ZONE
 from equilibrium.types import Floats
 from scenarios.montecarlo.flows import BY_MARKET, BY_STORE, Flows
+from scenarios.montecarlo.zone_groups import ZoneGroups
 
 _MAX_CONCENTRATION = 10_000.0  # the Herfindahl-Hirschman index of a monopoly
 _OF_STORES = ("profit", "public_spending", "stores", "openings", "closings")
@@ -36,8 +37,10 @@ class _Block(NamedTuple):
 class Measures:
     """The measures of a comparison between `baseline` and `changed`, in one order for the periods of both."""
 
-    def __init__(self, baseline: World, changed: World, *, market_only: bool = False) -> None:
-        self._baseline, self._market_only = baseline, market_only
+    def __init__(
+        self, baseline: World, changed: World, *, market_only: bool = False, groups: ZoneGroups | None = None
+    ) -> None:
+        self._baseline, self._market_only, self._groups = baseline, market_only, groups
         brands = changed.stores.groupby("owner", sort=False)["firm"].unique()
         merged = {" + ".join(firms): list(firms) for firms in brands if len(firms) > 1}
         self._firms = {firm: [firm] for firm in changed.firms} | merged
@@ -79,10 +82,10 @@ class Measures:
 
         zones = self._baseline.market.zones.index
         residents = dict(zip(BY_ZONE, flows.trade.by_zone.swapaxes(0, 1), strict=True))
-        for measure in ("consumer_surplus", "travel_cost"):
-            yield _Block("zone", zones, measure, residents[measure])
-        yield _Block("zone", zones, "surplus_per_person", residents["consumer_surplus"], residents["people"])
-        yield from _price_blocks("zone", zones, residents)
+        yield from _resident_blocks("zone", zones, residents)
+        if self._groups:
+            grouped = {name: np.einsum("sz,gz->sg", amount, self._groups.member) for name, amount in residents.items()}
+            yield from _resident_blocks("group", self._groups.names, grouped)
         for measure in _OF_STORES:
             by_zone = np.einsum("gs,zs->gz", accounts[measure], store_in_zone)
             yield _Block("zone", zones[self._zones_with_sites], measure, by_zone)
@@ -126,6 +129,13 @@ def _market_blocks(market: dict[str, Floats]) -> Iterator[_Block]:
     for measure in (*first, "travel_cost", "variable_profit", "revenue", "demand", "stores", "openings", "closings"):
         yield _Block("market", [""], measure, market[measure])
     yield from _price_blocks("market", [""], market)
+
+
+def _resident_blocks(level: str, names: Sequence[str], totals: dict[str, Floats]) -> Iterator[_Block]:
+    for measure in ("consumer_surplus", "travel_cost"):
+        yield _Block(level, names, measure, totals[measure])
+    yield _Block(level, names, "surplus_per_person", totals["consumer_surplus"], totals["people"])
+    yield from _price_blocks(level, names, totals)
 
 
 def _price_blocks(level: str, names: Sequence[str], totals: dict[str, Floats]) -> Iterator[_Block]:

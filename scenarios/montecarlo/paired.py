@@ -18,6 +18,7 @@ from scenarios.montecarlo.expectations import flows_without_moves
 from scenarios.montecarlo.flows import Flows, average_runs
 from scenarios.montecarlo.histories import Histories, compiled_histories, mesa_histories
 from scenarios.montecarlo.measures import Measured, Measures
+from scenarios.montecarlo.zone_groups import ZoneGroups, with_winners
 from scenarios.policies.timing import Course
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ class Design:
     firms: Mapping[str, type[Firm]] = field(default_factory=dict)
     """Users' own agents."""
     market_only: bool = False
+    zone_groups: ZoneGroups | None = None
     follow: int = 0
     """If not 0: follow the baseline's equilibrium into each policy, and also any others found from so many starts."""
 
@@ -82,7 +84,8 @@ class Arm:
 def compare_arms(baseline: Arm, changed: Arm, design: Design, progress: Progress = silent) -> dict[str, pd.DataFrame]:
     """The tables of `Effects` for one policy. With the baseline on both sides, it is simulated once."""
     worlds = baseline.course.world, changed.course.world
-    measures, market = Measures(*worlds, market_only=design.market_only), Measures(*worlds, market_only=True)
+    measures = Measures(*worlds, market_only=design.market_only, groups=design.zone_groups)
+    market = Measures(*worlds, market_only=True)
     arms = [baseline] if changed is baseline else [baseline, changed]
     discount = worlds[0].discount
     count = 1 + max(len(arm.course.others) for arm in arms)
@@ -105,6 +108,9 @@ def compare_arms(baseline: Arm, changed: Arm, design: Design, progress: Progress
     tables["totals"]["fixed_network_difference"] = tables["totals"]["measure"].map(
         _totals(static[-1] - static[0], market)
     )
+    by_group = tables.pop("groups")
+    if design.zone_groups:
+        tables["groups"] = with_winners(by_group, tables["zones"], design.zone_groups, worlds[0])
     return tables | {"spread": spread}
 
 
@@ -123,7 +129,7 @@ def _totals(exact: Floats, market: Measures) -> pd.Series:
 
 
 def _simulate(
-    arms: list[Sequence[Regime]], measures: Measures, market: Measures, design: Design, progress: Progress
+    arms: Sequence[Sequence[Regime]], measures: Measures, market: Measures, design: Design, progress: Progress
 ) -> tuple[list[Columns], pd.DataFrame]:
     """The estimates of each period and then of the totals; and the quantiles over single runs."""
     groups, discount = Groups(design.runs), arms[0][0].world.discount
@@ -188,4 +194,5 @@ def _tabulate(labels: pd.DataFrame, rows: list[Columns]) -> dict[str, pd.DataFra
         "zones": part("zone", totals=True),
         "zone_periods": part("zone", totals=False),
         "sites": part("site", totals=False),
+        "groups": part("group", totals=True),
     }

@@ -10,17 +10,17 @@ from abm.world import World
 from equilibrium.errors import InputError, check_choice
 from equilibrium.types import Floats
 from scenarios.files.firms import check_names
-from scenarios.files.geography import area_of
-from scenarios.files.layers import Layers
-from scenarios.files.schema import ConsumersSection, GameSection, given
-from scenarios.files.toml import blame, validate
+from scenarios.files.geography.regions import area_of
+from scenarios.files.schema import GameSection, Tastes, given
 from scenarios.policies.schema import Parameter
 from scenarios.policies.selection import select
+from scenarios.reading.layers import Layers
+from scenarios.reading.toml import blame, validate
 
 Number = TypeVar("Number", float, Floats)
 
-_OF_MARKET: dict[str, type[ConsumersSection | GameSection]] = {
-    **dict.fromkeys(("travel_cost", "taste_dispersion", "outside_utility", "max_distance"), ConsumersSection),
+_OF_MARKET: dict[str, type[Tastes | GameSection]] = {
+    **dict.fromkeys(("travel_cost", "taste_dispersion", "outside_utility", "max_distance"), Tastes),
     **dict.fromkeys(("discount", "shock_scale"), GameSection),
 }
 _OF_SLOTS = ("entry_cost", "exit_value")

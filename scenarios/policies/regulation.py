@@ -7,9 +7,9 @@ import numpy as np
 from abm.world import Spacing, StoreCap, World
 from equilibrium.errors import InputError
 from equilibrium.types import Bools
-from scenarios.files.layers import Layers
 from scenarios.policies import schema
 from scenarios.policies.selection import select
+from scenarios.reading.layers import Layers
 
 _ON_MOVES = ("entry_subsidy", "entry_fee", "closure_fee", "entry_ban", "minimum_distance", "approval")
 _PAYMENTS = {

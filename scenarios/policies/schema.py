@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from scenarios.files.schema import FirmSection, Label, NotNegative, Positive, Region, given
-from scenarios.files.toml import Name, Section
+from scenarios.files.schema import FirmSection, FromColumn, Label, NotNegative, Positive, Region, given
+from scenarios.reading.toml import Name, Section
 
 POLICY_FORMAT = 1
 
@@ -120,6 +120,8 @@ class Entry(FirmSection):
     def _check_place(self) -> Self:
         if self.sites is not None and self.area:
             raise ValueError("give `sites` or `area`, not both.")
+        if self.patterns or any(isinstance(value, FromColumn) for _, value in self):
+            raise ValueError("a new chain takes nothing from a sites file. Give numbers, and no `patterns`.")
         return self
 
 

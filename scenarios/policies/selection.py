@@ -6,11 +6,10 @@ from abm.world import World
 from equilibrium.errors import InputError
 from equilibrium.types import Bools
 from scenarios.files.firms import check_names
-from scenarios.files.geography import area_of
-from scenarios.files.layers import Layers
+from scenarios.files.geography.regions import area_of
+from scenarios.files.schema import Area
 from scenarios.policies.schema import Change
-
-Area = str | list[list[float]]
+from scenarios.reading.layers import Layers
 
 
 def sites_in(area: Area, world: World, layers: Layers) -> list[str]:

@@ -9,7 +9,7 @@ import signal
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -19,7 +19,7 @@ import geopandas as gpd
 import pandas as pd
 
 from equilibrium.errors import ChainstoreWarning, InputError
-from scenarios.files.projection import LON_LAT
+from scenarios.files.geography.projection import LON_LAT
 
 RESULTS_FORMAT = 1
 SUMMARY = "summary.json"
@@ -51,6 +51,19 @@ def result_folder(folder: Path, summary: dict[str, Any], inputs: Sequence[Path])
             _publish(scratch, folder, [*names, SUMMARY], summary["command"], inputs)
     except OSError as error:
         raise InputError(f"{folder} cannot be written ({error.strerror or error}). Choose another folder.") from error
+
+
+def write_new_files(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Write files that the user will edit, and so overwrite none."""
+    for name in contents:
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder / name} is there already. Choose another folder, or move that file.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in contents.items():
+            (folder / name).write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written ({error.strerror}). Choose another folder.") from error
 
 
 def write_csv(file: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from abm.networks import read_network
 from equilibrium.errors import InputError, check_choice
 from equilibrium.types import Floats, Ints
-from scenarios.files.toml import blame
+from scenarios.reading.toml import blame
 from scenarios.tabular.game import NamedGame, finite
 
 ProfitFunction = Callable[[str, list[tuple[str, str]], Any], float]

@@ -8,8 +8,8 @@ import pytest
 
 import chainstore
 from scenarios.files import schema as scenario_schema
-from scenarios.files.toml import Section
 from scenarios.policies import schema as policy_schema
+from scenarios.reading.toml import Section
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -60,7 +60,8 @@ def test_the_readme_lists_every_page():
 @pytest.mark.parametrize(("schema", "name"), [(scenario_schema, "scenarios"), (policy_schema, "policies")])
 def test_every_key_of_a_file_is_documented(schema, name):
     page = (ROOT / f"docs/{name}.md").read_text("utf-8")
-    sections = [value for value in vars(schema).values() if isinstance(value, type) and issubclass(value, Section)]
+    classes = [value for value in vars(schema).values() if getattr(value, "__module__", "") == schema.__name__]
+    sections = [value for value in classes if isinstance(value, type) and issubclass(value, Section)]
     keys = {key for section in sections for key in section.model_fields} | set(getattr(schema, "KINDS", ()))
     keys -= set(scenario_schema.FirmSection.model_fields) if schema is policy_schema else set()
     assert [key for key in keys if not re.search(rf"[`\[]{key}[`\]]", page)] == []

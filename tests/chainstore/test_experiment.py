@@ -37,7 +37,7 @@ def scenario(tmp_path, monkeypatch):
 
 def assert_same(first, second):
     for name in TABLES:
-        if name != "equilibria":  # which only `follow` fills
+        if name not in ("equilibria", "groups"):  # which only options fill
             assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True)
 
 

@@ -28,19 +28,25 @@ def interval_plot(effects: Effects) -> Axes:
         margin=0.08 * max(map(len, names)),
     )
     for position, (measure, ax) in enumerate(sheet.panels.items()):
-        _draw_intervals(ax, select(effects.totals, measure=measure).set_index("policy").reindex(policies))
+        draw_intervals(ax, select(effects.totals, measure=measure).set_index("policy").reindex(policies))
         labels = names if position % 3 == 0 else [""] * len(names)
         ax.set_yticks(range(len(names)), labels, parse_math=False, color=INK, size=10)
+    return sheet.finish(interval_keys(effects.totals))
+
+
+def interval_keys(rows: pd.DataFrame) -> list[tuple[Artist, str]]:
+    """The legend of `draw_intervals`."""
     entries: list[tuple[Artist, str]] = [
         (key(color=_MEAN, marker="o", lw=2), "Mean and 95% interval"),
         (key(color=_MEAN, marker="o", lw=2, mfc=PAPER), "The interval includes 0"),
     ]
-    if has_exact(effects.totals):
+    if has_exact(rows):
         entries.append((key(color=_EXACT, marker="^", ls=""), "Exact expectation"))
-    return sheet.finish(entries)
+    return entries
 
 
-def _draw_intervals(ax: Axes, rows: pd.DataFrame) -> None:
+def draw_intervals(ax: Axes, rows: pd.DataFrame) -> None:
+    """A line for each row's change, from the top down."""
     levels, changes = np.arange(len(rows)), rows["difference"].to_numpy()
     ax.axvline(0, color=MUTED, lw=0.9, zorder=1)
     ax.hlines(levels, rows["ci_low"], rows["ci_high"], color=_MEAN, lw=2)

@@ -36,7 +36,7 @@ class Basemap:
         ax.add_collection(self.cells, autolim=False)
         self.lines: list[Artist] = []
         """What is drawn over the cells."""
-        if has_own_zones(market):
+        if market.kind != "grid":
             self._trace(market.zones.geometry.to_numpy(), PAPER, 0.9 if len(market.zones) < 50 else 0.3, alpha=0.55)
         self._trace(np.array([market.outline]), MUTED, 0.9)
         self._add_scale_bar(market)
@@ -73,11 +73,6 @@ def view_of(setting: Setting) -> Bbox:
     # Even a thin market needs width for its scales and height for its legend.
     width, height = np.maximum(size, 0.75 * size.max()) + 2 * _MARGIN * size.max()
     return Bbox.from_extents(x - width / 2, y + height / 2 - height / (1 - _FOOT), x + width / 2, y + height / 2)
-
-
-def has_own_zones(market: Market) -> bool:
-    """Whether the zones came from a user's file, and are more than the squares of a grid."""
-    return len(market.zones) != len(market.cells) or len(market.zones.columns) > 1
 
 
 def round_down(number: float) -> float:

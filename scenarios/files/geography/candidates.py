@@ -18,9 +18,7 @@ def generate_sites(
 ) -> gpd.GeoSeries:
     """Points named after the section, from the one with most `people` (cells,) nearby to the one with fewest."""
     spacing = (section.spacing or 0.0) / market.scale
-    points = (
-        _grid(market, spacing) if section.generate == "grid" else market.zones.centroid.get_coordinates().to_numpy()
-    )
+    points = _grid(market, spacing) if section.generate == "grid" else _middles(market)
     if excluded is not None:
         points = points[~shapely.intersects_xy(excluded, points)]
     nearby = np.zeros(len(points))
@@ -36,6 +34,12 @@ def generate_sites(
     points = points[: section.limit]
     names = [f"{section.name} {number}" for number in range(1, len(points) + 1)]
     return gpd.GeoSeries(shapely.points(points), index=names, crs=market.crs)
+
+
+def _middles(market: Market) -> Floats:
+    """Each zone's centroid or, if it was given as a point, that."""
+    whole = len(market.zones) == len(market.points)
+    return market.points if whole else market.zones.centroid.get_coordinates().to_numpy()
 
 
 def _grid(market: Market, spacing: float) -> Floats:

@@ -7,13 +7,14 @@ import geopandas as gpd
 import numpy as np
 import pyproj
 
-from equilibrium.errors import InputError
+from equilibrium.errors import InputError, note
 
 Shapes = TypeVar("Shapes", gpd.GeoSeries, gpd.GeoDataFrame)
 
 LON_LAT = "EPSG:4326"
 _METRES = {"km": 1000.0, "m": 1.0, "mi": 1609.344, "ft": 0.3048}
-_NO_CRS = "none"
+NO_CRS = "none"
+_EARTH_RADIUS = 6.371e6
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Plane:
 
 def choose_plane(crs: str | None, distance_unit: str | None, region: gpd.GeoSeries) -> Plane:
     """The plane that the scenario names; or else the region's own, if it is true to scale; or else a local one."""
-    if crs == _NO_CRS or (crs is None and region.crs is None):
+    if crs == NO_CRS or (crs is None and region.crs is None):
         return Plane(None, distance_unit or "", 1.0)
     if crs is not None:
         chosen = _named_projection(crs)
@@ -42,6 +43,10 @@ def choose_plane(crs: str | None, distance_unit: str | None, region: gpd.GeoSeri
         chosen = region.crs
     else:
         chosen = _local_projection(region)
+        # Across the line to the middle, distances at an angle c from it stretch by c / sin c.
+        angle = np.hypot(*region.to_crs(chosen).get_coordinates().to_numpy().T).max() / _EARTH_RADIUS
+        if (error := 1.0 / np.sinc(min(angle, 3.0) / np.pi) - 1.0) > 0.01:
+            note(f"The market is so wide that no flat map fits it: distances at its edge err by up to {error:.0%}.")
     unit = distance_unit or "km"
     return Plane(chosen, unit, chosen.axis_info[0].unit_conversion_factor / _METRES[unit])
 
@@ -55,6 +60,11 @@ def project(shapes: Shapes, crs: object) -> Shapes:
     if not np.isfinite(projected.total_bounds).all():
         raise InputError("some coordinates lie outside the market's projection. Check for swapped lon and lat.")
     return projected
+
+
+def is_improvised(crs: pyproj.CRS) -> bool:
+    """Whether a projection was made up for a market, so that no user's file can be in it."""
+    return crs.name == "unknown" and "Azimuthal Equidistant" in crs.coordinate_operation.method_name  # type: ignore[union-attr]
 
 
 def _named_projection(name: str) -> pyproj.CRS:
@@ -74,7 +84,7 @@ def _check_degrees(shapes: gpd.GeoSeries | gpd.GeoDataFrame) -> None:
     if shapes.crs.is_geographic and (np.abs(shapes.total_bounds) > [360, 90, 360, 90]).any():
         raise InputError(
             "the coordinates are declared as longitude and latitude but lie outside their range. Save the file with "
-            f'its true CRS, or set market.crs = "{_NO_CRS}" if they are plain distances.'
+            f'its true CRS, or set market.crs = "{NO_CRS}" if they are plain distances.'
         )
 
 

@@ -1,0 +1,57 @@
+"""The commands that set up a scenario."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import chainstore
+from chainstore.cli import options, summaries
+from chainstore.cli.terminal import explained, say, show_table, working
+from scenarios.examples import copy, descriptions
+
+_OWN = "From your own files"
+
+
+def examples() -> None:
+    """List the bundled scenarios."""
+    show_table(["example", "what it is"], descriptions().items())
+
+
+def init(
+    example: Annotated[str | None, typer.Argument(help="The bundled scenario to copy; town if left out.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder to write; the example's name, or city, if left out.")
+    ] = None,
+    zones: Annotated[str | None, typer.Option(metavar="FILE", help="Where people live.", rich_help_panel=_OWN)] = None,
+    stores: Annotated[str | None, typer.Option(metavar="FILE", help="Today's stores.", rich_help_panel=_OWN)] = None,
+    people_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The zones' column of people.", rich_help_panel=_OWN)
+    ] = None,
+    firm_column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The stores' column of chains.", rich_help_panel=_OWN)
+    ] = None,
+) -> None:
+    """Write a scenario to edit: from your own zones and stores, or as a copy of an example."""
+    if not (zones or stores or people_column or firm_column):
+        with explained():
+            file = copy(example or "town", out or Path(example or "town"))
+        say(f"Wrote {file}. Edit it, and then: chainstore run {shlex.quote(str(file))}")
+        return
+    with working(folder := out or Path("city")):
+        if example or not (zones and stores):
+            raise chainstore.InputError("Give both --zones and --stores, or else an example's name.")
+        from scenarios.starter.writing import write_starter
+
+        file = write_starter(zones, stores, folder, people_column, firm_column)
+    say(f"Wrote {file}, with policies and facts.toml beside it. Its costs and tastes are stand-ins.")
+    say(f"Next: chainstore check {shlex.quote(str(folder))}")
+
+
+def check(scenario: options.Scenario, out: options.Out = options.OUT) -> None:
+    """Say what is read of a scenario and its files, and draw it."""
+    with working(out):
+        loaded = chainstore.load(scenario)
+        loaded.check(out)
+    summaries.show_scenario(loaded, out)

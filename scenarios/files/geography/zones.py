@@ -1,0 +1,88 @@
+"""Reading the zones, with the tables that are joined to them."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from equilibrium.errors import InputError, note
+from equilibrium.types import Bools, Ints
+from scenarios.files.columns import Columns, Source, identifiers
+from scenarios.files.schema import JoinSection, MarketSection, PopulationSection
+from scenarios.reading.layers import Layers
+from scenarios.reading.table import Table
+from scenarios.reading.toml import blame, entry
+
+_CENSUS_PREFIX = re.compile(r"^\d{5,7}US(?=\d)")  # 1400000US11001000100 is tract 11001000100
+
+
+def read_zones(section: MarketSection, states: list[PopulationSection], layers: Layers) -> tuple[Table, Columns]:
+    """The zones that have a place, and their columns."""
+    assert section.zones
+    with blame("market.zones"):
+        table = layers.zones(section.zones)
+    names = [str(number) for number in range(1, len(table) + 1)]
+    if section.name_column:
+        with blame("market.name_column"):
+            names = identifiers(table, section.name_column)
+            _refuse_repeats(table, names, "Name a column that tells them apart, or a list of columns.")
+    columns = Columns("zone", names, [Source(table, np.arange(len(table)))])
+    for position, join in enumerate(section.join):
+        with blame(entry("market.join", position)):
+            columns = replace(columns, sources=[*columns.sources, _joined(join, section, table, layers)])
+    if (nowhere := table.shapes.isna().to_numpy()).any():
+        with blame("market.zones"):
+            _check_empty(table, nowhere, columns.take(nowhere), states)
+    return table.take(~nowhere), columns.take(~nowhere)
+
+
+def _check_empty(table: Table, nowhere: Bools, columns: Columns, states: list[PopulationSection]) -> None:
+    """A zone without coordinates can be left out only if nobody lives there."""
+    peopled = nowhere.copy()
+    if all(state.column for state in states) and not nowhere.all():
+        peopled[nowhere] = np.any([columns.numbers(state.column or "") > 0 for state in states], axis=0)
+    if peopled.any():
+        raise InputError(f"{table.file}: there are no coordinates in {table.rows(peopled)}. Add them, or remove it.")
+    note(f"{table.file}: {table.rows(nowhere)} has neither coordinates nor people, and is left out.")
+
+
+def _joined(join: JoinSection, section: MarketSection, zones: Table, layers: Layers) -> Source:
+    table = layers.table(join.file)
+    ids = identifiers(table, join.id_column)
+    _refuse_repeats(table, ids, "Keep one row for each, or choose among them with `where`.")
+    wanted = identifiers(zones, join.zone_column or section.name_column or join.id_column)
+    row = _positions(wanted, ids)
+    bare, bare_wanted = ([_bare(text) for text in texts] for texts in (ids, wanted))
+    if len(set(bare)) == len(ids) and len(set(bare_wanted)) == len(set(wanted)):
+        loosely = _positions(bare_wanted, bare)
+        if (changed := loosely != row).any():
+            first = changed.argmax()
+            note(f'{table.file}: ids such as "{ids[loosely[first]]}" are matched to zones such as "{wanted[first]}".')
+        row = loosely
+    if (row < 0).all():
+        raise InputError(
+            f'no id in {table.file}, such as "{ids[0]}", is that of a zone, such as "{wanted[0]}". '
+            "Check `id_column` and `zone_column`."
+        )
+    source = Source(table, row)
+    if not source.used.all():
+        note(f"{table.file}: {table.rows(~source.used)} matches no zone, and is left out.")
+    return source
+
+
+def _bare(text: str) -> str:
+    """An id without what spreadsheets drop and the census adds."""
+    text = _CENSUS_PREFIX.sub("", text)
+    return text.lstrip("0") if text.isdigit() else text.casefold()
+
+
+def _positions(wanted: list[str], among: list[str]) -> Ints:
+    return pd.Index(among).get_indexer(wanted)
+
+
+def _refuse_repeats(table: Table, names: list[str], remedy: str) -> None:
+    if (repeated := pd.Index(names).duplicated()).any():
+        name = names[repeated.argmax()]
+        first = table.rows(np.arange(len(names)) == names.index(name))
+        raise InputError(f'{table.file}: "{name}" names both {first} and {table.rows(repeated)}. {remedy}')

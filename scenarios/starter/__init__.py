@@ -1,0 +1,1 @@
+"""A first scenario, written from a file of zones and a file of stores."""
