@@ -1,21 +1,21 @@
 """Reading users' data files."""
 
-import json
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
-import pyogrio.errors
-import shapely
 
-from equilibrium.errors import ChainstoreWarning, InputError, suggest
+from equilibrium.errors import InputError, note, suggest
+from scenarios.reading.decimals import Decimals
+from scenarios.reading.formats.content import Content
+from scenarios.reading.formats.files import locate_file, read_file
+from scenarios.reading.shapes.coordinates import check_coordinate_options, shapes_from_columns, stated_crs
+from scenarios.reading.shapes.kinds import as_lines, as_points, as_polygons, as_zones
 from scenarios.reading.source import DataFile, data_file
 from scenarios.reading.table import Table
-
-_POLYGONS = ("Polygon", "MultiPolygon")
+from scenarios.reading.text.names import composed
 
 
 @dataclass
@@ -23,85 +23,80 @@ class Layers:
     """Reads the files that a scenario or a policy names, each once. Paths are relative to `folder`."""
 
     folder: Path
-    read_so_far: dict[Path, Table] = field(default_factory=dict)
+    read_so_far: dict[Path, Content] = field(default_factory=dict)
+    """By every file that was read, a shapefile's companions too."""
+    _contents: dict[tuple[object, ...], Content] = field(default_factory=dict, repr=False)
+    _tables: dict[tuple[str, str], Table] = field(default_factory=dict, repr=False)
 
     def table(self, file: str | DataFile) -> Table:
         """Any file, for its columns."""
-        name = data_file(file).path
-        if (path := self.folder / name) not in self.read_so_far:
-            self.read_so_far[path] = _read_file(path, name)
-        return self.read_so_far[path]
+        return self._read(data_file(file), None)
 
     def polygons(self, file: str | DataFile) -> Table:
-        """A file of areas. An outline that crosses itself is repaired, with a warning."""
-        return _repaired(_of_kinds(self.table(file), _POLYGONS, "polygons"))
+        """A file of areas. An outline that crosses itself is repaired, with a note."""
+        return self._read(data_file(file), as_polygons)
 
     def points(self, file: str | DataFile) -> Table:
         """A file of places."""
-        return _of_kinds(self.table(file), ("Point",), "points")
+        return self._read(data_file(file), as_points)
 
     def lines(self, file: str | DataFile) -> Table:
         """A file of roads."""
-        return _of_kinds(self.table(file), ("LineString", "MultiLineString"), "lines")
+        return self._read(data_file(file), as_lines)
 
     def zones(self, file: str | DataFile) -> Table:
         """A file of areas or of places. A row may have None for its shape, as an empty zone often has."""
-        table = self.table(file)
-        return table if (table.shapes.dropna().geom_type == "Point").all() else _repaired(table)
+        return self._read(data_file(file), as_zones)
+
+    def _read(self, file: DataFile, shaped: Callable[[Table], Table] | None) -> Table:
+        if (key := (file.model_dump_json(), shaped.__name__ if shaped else "")) not in self._tables:
+            content = self._content(file)
+            if content.lost_columns:
+                lacks = f"{file.path} lacks {content.lost_columns}, which holds its columns"
+                if shaped not in (as_polygons, as_lines):
+                    raise InputError(f"{lacks}. Put that file beside the .shp.")
+                note(f"{lacks}. Only its shapes are read.")
+            table = _chosen_rows(_table_of(content, file), file)
+            self._tables[key] = shaped(table) if shaped else table
+        return self._tables[key]
+
+    def _content(self, file: DataFile) -> Content:
+        path = locate_file(self.folder, file.path)
+        if (key := (path, file.sheet, file.layer, file.encoding, file.header_row)) not in self._contents:
+            self._contents[key], paths = read_file(path, file)
+            self.read_so_far |= dict.fromkeys(paths, self._contents[key])
+        return self._contents[key]
 
 
-def _of_kinds(table: Table, kinds: tuple[str, ...], wanted: str) -> Table:
-    if (blank := ~np.isfinite(table.shapes.bounds.to_numpy()).all(axis=1)).any():
-        raise InputError(f"{table.file}: there are no coordinates in {table.rows(blank)}. Add them, or remove it.")
-    if (other := ~table.shapes.geom_type.isin(kinds).to_numpy()).any():
-        kind = table.shapes.geom_type[other].iloc[0]
-        raise InputError(f"{table.file}: there is a {kind} in {table.rows(other)}. Give a file of {wanted}.")
-    return table
+def _table_of(content: Content, file: DataFile) -> Table:
+    table = Table(file.path, content.frame, decimals=Decimals(content.frame, file.decimal, content.separator))
+    crs, shapes = stated_crs(file), content.geometry
+    if shapes is None or shapes.isna().all():
+        check_coordinate_options(table, file)
+        return replace(table, locate=partial(shapes_from_columns, file=file))
+    if file.x_column:
+        raise InputError(f"{file.path} has its own shapes, so `x_column` and `y_column` do not apply. Remove them.")
+    if not file.crs:
+        return replace(table, geometry=shapes, crs_is_assumed=content.crs_is_assumed)
+    if shapes.crs and not content.crs_is_assumed and not (crs and crs.equals(shapes.crs, ignore_axis_order=True)):
+        note(f'{file.path} declares the CRS "{shapes.crs.name}", but is read in "{file.crs}", as its `crs` says.')
+    return replace(table, geometry=shapes.set_crs(crs, allow_override=True))
 
 
-def _repaired(table: Table) -> Table:
-    shapes = table.shapes
-    if (invalid := (~shapes.is_valid & shapes.notna()).to_numpy()).any():
-        message = f"{table.file}: repaired the invalid polygon in {table.rows(invalid)}."
-        warnings.warn(message, ChainstoreWarning, stacklevel=2)
-        repaired = shapely.make_valid(shapes.to_numpy(), method="structure", keep_collapsed=False)
-        table = replace(table, geometry=gpd.GeoSeries(repaired, shapes.index, crs=shapes.crs))
-    if (flat := shapely.area(table.shapes.to_numpy()) == 0).any():
-        raise InputError(f"{table.file}: the polygon in {table.rows(flat)} has no area. Redraw or remove it.")
-    return table
-
-
-def _read_file(path: Path, name: str) -> Table:
-    if not path.is_file():
-        nearby = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
-        hint = suggest(path.name, nearby) if nearby else ""
-        raise InputError(f"there is no file {path}. Paths are relative to the file that names them. {hint}".strip())
-    try:
-        if len(layers := pyogrio.list_layers(path)) > 1:
-            raise InputError(f"{name} has the layers {', '.join(layers[:, 0])}. Save the one you need as its own file.")
-        layer = gpd.read_file(path, engine="pyogrio", force_2d=True)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeDecodeError) as error:
-        raise InputError(f"{name} cannot be read as a map. Save it as GeoJSON in UTF-8, or as a GeoPackage.") from error
-    except shapely.errors.GEOSException as error:
-        raise InputError(f"{name} has a broken shape ({error}). Redraw it.") from error
-    _refuse_skipped_rows(path, name, len(layer))
-    if layer.empty:
-        raise InputError(f"{name} has no rows. Give a file with at least one.")
-    layer.index += 1
-    if not isinstance(layer, gpd.GeoDataFrame):
-        return Table(name, layer)
-    return Table(name, pd.DataFrame(layer.drop(columns="geometry")), layer.geometry)
-
-
-def _refuse_skipped_rows(path: Path, name: str, read: int) -> None:
-    """GDAL passes over a GeoJSON row of any type but "Feature" without a word."""
-    if path.suffix.lower() not in (".geojson", ".json"):
-        return
-    try:
-        features = json.loads(path.read_bytes())["features"]
-    except (ValueError, KeyError, TypeError):
-        return
-    if isinstance(features, list) and len(features) > read:
-        other = np.array([not isinstance(row, dict) or row.get("type") != "Feature" for row in features])
-        if other.any():
-            raise InputError(f'{name}: row {other.argmax() + 1} is not a feature. Give it "type": "Feature".')
+def _chosen_rows(table: Table, file: DataFile) -> Table:
+    """Those that `where` keeps."""
+    kept = np.ones(len(table), dtype=bool)
+    for column, values in (file.where or {}).items():
+        texts = table.text(column)
+        cells, wanted = [text.casefold() for text in texts], [values] if isinstance(values, str) else values
+        keys, present = {composed(value).casefold(): value for value in wanted}, set(cells)
+        for value in (value for key, value in keys.items() if key not in present):
+            hint = suggest(value, dict.fromkeys(filter(None, texts)))
+            message = f'{file.path}: where: no row has "{value}" in column "{table.header(column)}". {hint}'
+            if present.isdisjoint(keys):
+                raise InputError(message)
+            note(message)
+        kept &= np.array([cell in keys for cell in cells])
+    if not kept.any():
+        raise InputError(f"{file.path}: where: no row meets all the conditions at once. Remove one.")
+    return table if kept.all() else table.take(kept)

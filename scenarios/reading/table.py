@@ -1,21 +1,23 @@
 """The rows of a user's file, read a column at a time, with errors that name the file, the row and the column."""
 
-import unicodedata
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import NoReturn
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from equilibrium.errors import InputError, suggest
+from equilibrium.errors import InputError, note, suggest
 from equilibrium.types import Bools, Floats
-from scenarios.reading.toml import composed
+from scenarios.reading.decimals import MARKS, Decimals, marks_shown, readings
+from scenarios.reading.text.names import cell_text, composed, first_and_more, folded
 
+__all__ = ["Table", "folded"]
 
-def folded(text: str) -> str:
-    """What is left of a name without its case, accents, spaces and punctuation."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold())) or text.strip()
+_TOLD_APART = re.compile(r" \(column [A-Z]+\)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +29,39 @@ class Table:
     frame: pd.DataFrame
     """The cells as they were read, indexed by the number that the user sees beside each row."""
     geometry: gpd.GeoSeries | None = None
+    decimals: Decimals | None = None
+    locate: "Callable[[Table], gpd.GeoSeries] | None" = None
+    """Makes shapes from the columns. It waits until they are needed, as a table that is only joined needs none."""
+    crs_is_assumed: bool = False
+    """GeoJSON is in degrees by its standard, yet people also draw made-up planes in it."""
 
-    @property
+    @cached_property
     def shapes(self) -> gpd.GeoSeries:
         """With the same index as `frame`. Its CRS is None if the file gives none."""
-        if self.geometry is None:
+        if self.geometry is not None:
+            return self.geometry
+        if self.locate is None:
             raise InputError(f"{self.file} has no coordinates. Give a map, or a table with the columns lon and lat.")
-        return self.geometry
+        return self.locate(self)
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def find(self, *spellings: str) -> str | None:
         """The header of the first of these columns that is there."""
-        headers = {folded(header): header for header in self.frame.columns}
-        return next((headers[folded(name)] for name in spellings if folded(name) in headers), None)
+        for name in spellings:
+            if name in self.frame.columns:
+                return name
+            found = self._headers.get(folded(name), [])
+            found = [header for header in found if header.casefold() == composed(name).casefold()] or found
+            if len(found) > 1:
+                raise InputError(
+                    f'{self.file}: "{name}" could be the column "{found[0]}" or "{found[1]}". '
+                    "Name it in full, or rename one."
+                )
+            if found:
+                return found[0]
+        return None
 
     def header(self, column: str) -> str:
         """The header of a column that must be there."""
@@ -51,25 +71,35 @@ class Table:
 
     def text(self, column: str) -> list[str]:
         """A column as text without stray spaces; empty where there is no value. Leading zeros are kept."""
-        values = self._cells(column).convert_dtypes()  # whole numbers arrive as floats if one is missing
-        return ["" if pd.isna(value) else composed(str(value).strip()) for value in values]
+        return list(map(lru_cache(maxsize=None, typed=True)(cell_text), self.cells(column).tolist()))
 
     def names(self, column: str) -> list[str]:
         """A column of text in which every row has a value."""
         names = self.text(column)
-        if (blank := np.array(names) == "").any():
-            self.refuse(blank, column, "Fill it in, or name another column.")
+        if not all(names):
+            self.refuse(np.array([not name for name in names]), column, "Fill it in, or name another column.")
         return names
 
     def numbers(self, column: str) -> Floats:
         """A column of finite numbers, with NaN where there is no value or a code for a missing one."""
-        values = readable = self._cells(column)
-        if pd.api.types.is_bool_dtype(values) or not pd.api.types.is_numeric_dtype(values):
-            readable = values.where(values.astype(str).str.strip().str.fullmatch(r"\d+"))
-        numbers = pd.to_numeric(readable).to_numpy(float, na_value=np.nan)
-        if (bad := ~np.isfinite(numbers) & values.notna().to_numpy()).any():
-            self.refuse(bad, column, "Give a number.")
-        return np.where(numbers == -666666666, np.nan, numbers)
+        values, units = readings(self.cells(column))
+        if (words := np.isinf(values).all(axis=1)).any():
+            self.refuse(words, column, "Give a number.")
+        mark = self._decimal_mark(column, values)
+        numbers = values[:, MARKS.index(mark)].copy()
+        if (other := np.isinf(numbers)).any():
+            self.refuse(other, column, f'That is no number if `decimal` is "{mark}". Correct one or the other.')
+        if any(units):
+            self._check_units(column, np.array(units), ~np.isnan(numbers) & (numbers != 0))
+        return numbers
+
+    def cells(self, column: str) -> pd.Series:
+        """A column as it was read, with one value in each row."""
+        values = self.frame[self.header(column)]
+        if values.dtype == object and {list, dict, tuple, np.ndarray} & set(map(type, values.tolist())):
+            where = self.rows(~values.map(pd.api.types.is_scalar).to_numpy(bool))
+            raise InputError(f'{self.file}: column "{column}" has a list in {where}. Give one value in each row.')
+        return values
 
     def take(self, kept: Bools) -> "Table":
         """Some of the rows, which keep their numbers."""
@@ -77,18 +107,57 @@ class Table:
 
     def rows(self, marked: Bools) -> str:
         """The first marked row, and how many more there are."""
-        first, *others = self.frame.index[marked]
-        return f"row {first}" + (f" (and {len(others):,} more)" if others else "")
+        return first_and_more(self.frame.index[marked].tolist())
 
     def refuse(self, marked: Bools, column: str, remedy: str) -> NoReturn:
         """Raise an error that quotes the first marked cell of a column."""
-        found = self.text(column)[int(marked.argmax())]
-        held = f'"{found}"' if found else "no value"
-        raise InputError(f'{self.file}: column "{self.header(column)}" has {held} in {self.rows(marked)}. {remedy}')
+        raise InputError(f"{self._quote(marked, column)} {remedy}")
 
-    def _cells(self, column: str) -> pd.Series:
-        values = self.frame[self.header(column)]
-        if (nested := ~values.map(pd.api.types.is_scalar).to_numpy(bool)).any():
-            where = self.rows(nested)
-            raise InputError(f'{self.file}: column "{column}" has a list in {where}. Give one value in each row.')
-        return values
+    @cached_property
+    def _headers(self) -> dict[str, list[str]]:
+        headers: dict[str, list[str]] = {}
+        for header in self.frame.columns:
+            for key in {folded(header), folded(_TOLD_APART.sub("", header))}:
+                headers.setdefault(key, []).append(header)
+        return headers
+
+    def _quote(self, marked: Bools, column: str) -> str:
+        found = cell_text(self.cells(column).iloc[int(marked.argmax())])
+        held = f'"{found[:60]}"' if found else "no value"
+        return f'{self.file}: column "{self.header(column)}" has {held} in {self.rows(marked)}.'
+
+    def _decimal_mark(self, column: str, values: Floats) -> str:
+        """The stated one; or else the one that the column shows; or else the one that the file does."""
+        decimals = self.decimals or Decimals(self.frame)
+        if decimals.stated:
+            return decimals.stated
+        if len(shown := marks_shown(values)) > 1:
+            rarer = min(np.isinf(values).T, key=np.sum)
+            self.refuse(rarer, column, "Other rows have the other decimal mark. Write them all alike.")
+        doubtful = np.isfinite(values).all(axis=1) & (values[:, 0] != values[:, 1])
+        if shown or not doubtful.any():
+            return shown.pop() if shown else "."
+        if len(shown := decimals.in_column(self.header(column))) == 1:
+            return shown.pop()
+        points_only = (np.abs(values[doubtful, 0]) < np.abs(values[doubtful, 1])).all()
+        if decimals.separator == "," and points_only and "," not in decimals.in_file:
+            return "."  # an ordinary CSV file
+        point, comma = values[doubtful.argmax()]
+        if len(decimals.in_file) != 1:
+            remedy = f'Set decimal = "." if that is {point:.12g}, or decimal = "," if it is {comma:.12g}.'
+            self.refuse(doubtful, column, remedy)
+        (mark,) = decimals.in_file
+        taken = f"It is read as {point if mark == '.' else comma:.12g}, as other columns have the decimal mark"
+        note(f'{self._quote(doubtful, column)} {taken} "{mark}". If wrong, set `decimal`.')
+        return mark
+
+    def _check_units(self, column: str, units: np.ndarray, counted: Bools) -> None:
+        if (capped := units == "+").any():
+            note(f"{self._quote(capped, column)} It is read without the plus.")
+        if (shares := units == "%").any():
+            if (counted & ~shares).any():
+                self.refuse(counted & ~shares, column, "Other rows are percentages. Write them all alike.")
+            note(f"{self._quote(shares, column)} Percentages are read as shares of 1.")
+        money = (units != "") & ~capped & ~shares
+        if (other := money & (units != (first := units[money.argmax()]))).any():
+            self.refuse(other, column, f"Other rows are in {first}. Give them all in one currency.")

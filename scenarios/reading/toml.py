@@ -1,9 +1,8 @@
 """Reading a TOML file into a checked model, with errors that name the key and the remedy."""
 
-import codecs
+import re
 import tomllib
-import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -11,17 +10,17 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, StringConstraints, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from equilibrium.errors import InputError, suggest
+from equilibrium.errors import InputError, note, suggest
+from scenarios.reading.text import decoding
+from scenarios.reading.text.names import composed
+from scenarios.reading.text.slips import mended
+
+__all__ = ["Name", "Section", "blame", "composed", "entry", "read_toml", "respell_keys", "toml_text", "validate"]
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Model = TypeVar("Model", bound=BaseModel)
 
-_MARKED_ENCODINGS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MAX_BYTES = 5_000_000
 _REMEDIES = {
     "missing": "is missing. Add it",
     "float_type": "must be a number, without quotes",
@@ -50,7 +49,9 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
+        if not isinstance(table, dict):
+            return table
+        for key in (table := _respelled(table, cls.model_fields)):
             if key not in cls.model_fields:
                 raise ValueError(f'unknown key "{key}". {suggest(key, cls.model_fields)}')
         return table
@@ -66,23 +67,37 @@ def blame(place: object) -> Iterator[None]:
 
 
 def read_toml(path: Path, newest_format: int) -> dict[str, Any]:
-    """Parse a file in UTF-8, or in another Unicode encoding that its byte-order mark declares."""
+    """Parse a file. Slips whose meaning is plain are mended, with a note."""
+    text = toml_text(path)
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror}). Check the path.") from error
-    encoding = next((name for mark, name in _MARKED_ENCODINGS if raw.startswith(mark)), "utf-8-sig")
-    try:
-        document = tomllib.loads(raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from error
+        document = _respelled(tomllib.loads(text), ["format"])
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"is not valid TOML: {error}. Correct that line.") from error
+        raise InputError(f"is not valid TOML: {error}. {_remedy(text, str(error))}") from error
+    except (RecursionError, ValueError) as error:
+        raise InputError("is not valid TOML. Check that it is the right file.") from error
+    for key, entries in document.items():
+        if isinstance(entries, list):  # an entry's `kind` is looked at before its schema is known
+            document[key] = [_respelled(one, ["kind"]) if isinstance(one, dict) else one for one in entries]
     version = document.get("format", 1)
     if isinstance(version, int) and version > newest_format:
         raise InputError(f"format: this chainstore reads format {newest_format}, not {version}. Upgrade chainstore.")
     return document
+
+
+def toml_text(path: Path) -> str:
+    """A file's text, decoded and mended, with its comments."""
+    return mended(_text_of(path).replace("\r\n", "\n").replace("\r", "\n"), path.name)
+
+
+def respell_keys(table: Any, section: BaseModel) -> None:
+    """Give an editable table, and those within it, the keys of the `section` that was read from it."""
+    for typed in list(table):
+        if (key := _plain_key(typed)) != typed:
+            table[key] = table.pop(typed)
+        value = getattr(section, key)
+        for inner, part in zip(value, table[key], strict=True) if isinstance(value, list) else [(value, table[key])]:
+            if isinstance(inner, BaseModel):
+                respell_keys(part, inner)
 
 
 def validate(model: type[Model], document: dict[str, Any]) -> Model:
@@ -93,19 +108,61 @@ def validate(model: type[Model], document: dict[str, Any]) -> Model:
         raise InputError("\n".join(_explain(fault, document) for fault in error.errors()[:10])) from None
 
 
-def composed(text: str) -> str:
-    """Text with each accent joined to its letter, so that a name matches whichever way a program stored it."""
-    return unicodedata.normalize("NFC", text)
-
-
 def entry(section: str, position: int, name: object = None) -> str:
     """How messages point to one of a repeated section: by its name, or else by its place, counted from 1."""
     return f'{section}["{name}"]' if isinstance(name, str) and name else f"{section}[{position + 1}]"
 
 
+def _text_of(path: Path) -> str:
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"passes the limit of {_MAX_BYTES / 1e6:g} MB. Name data files in it, not in its place.")
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path.") from error
+    if (line := decoding.unreadable_line(raw, encoding := decoding.unicode_encoding(raw))) is not None:
+        # The file has no key by which to correct a guess, so only the safest is made.
+        if encoding != "utf-8" or decoding.mixes_encodings(raw) or not decoding.looks_western(raw):
+            raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.")
+        words = decoding.sample(raw, encoding := decoding.WESTERN)
+        note(f'{path.name} is not UTF-8. It is read as {encoding}, which gives "{words}". If wrong, save it as UTF-8.')
+    return decoding.decoded(raw, encoding)
+
+
+def _remedy(text: str, error: str) -> str:
+    number = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
+    if "\\" in line:
+        hint = "Write paths with /."
+    elif "twice" in error or "overwrite" in error:
+        hint = "Give each key and each [section] once."
+    else:
+        hint = 'Put text in "quotes", and write numbers as 1234.5, without units.'
+    return f"Correct that line{f', `{line[:80]}`' if line else ''}. {hint}"
+
+
+def _plain_key(key: object) -> str:
+    return re.sub(r"[ -]+", "_", composed(str(key)).lower())
+
+
+def _respelled(table: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """With the `known` keys in their own case and spacing. Other keys may be the names of sites, and stay."""
+    result = {}
+    for key, value in table.items():
+        if key not in known and (plain := _plain_key(key)) in known:
+            if plain in table or plain in result:
+                raise InputError(f'"{key}" and "{plain}" are one key. Spell it "{plain}" throughout.')
+            note(f'The key "{key}" is read as `{plain}`.')
+            key = plain
+        result[key] = value
+    return result
+
+
 def _explain(fault: ErrorDetails, document: Any) -> str:
     key, value = "", document
     for position, part in enumerate(fault["loc"]):
+        if isinstance(value, dict) and part not in value:
+            value = {_plain_key(typed): inner for typed, inner in value.items()} | value
         if isinstance(part, int):
             value = value[part]
             key = entry(key, part, value.get("name") if isinstance(value, dict) else None)

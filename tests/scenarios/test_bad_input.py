@@ -105,7 +105,7 @@ def mapped(folder, *, zones=ZONES, people=(30, 10), shops=SHOPS, names=("west", 
         ({"people": [30, math.nan]}, 'column "people" has no value in row 2', "Give a number"),
         ({"people": [-666666666, 10]}, '"-666666666" in row 1', "set `missing`"),
         ({"people": [-5, 10]}, '"-5" in row 1', "0 or more"),
-        ({"people": ["1,234", "10"]}, '"1,234" in row 1', "Give a number"),
+        ({"people": ["1,234", "10"]}, '"1,234" in row 1', "Set decimal"),
         ({"people": [True, False]}, 'column "people" has "True" in row 1', "Give a number"),
         ({"people": [0, 0]}, 'population["now"]', "Name another column"),
         ({"people": [[1, 2], [3]]}, 'column "people" has a list in row 1', "one value in each row"),
@@ -126,8 +126,8 @@ def test_a_bad_data_file_is_refused(tmp_path, changes, key, remedy):
 @pytest.mark.parametrize(
     ("content", "key", "remedy"),
     [
-        (b"[game]\ndiscount = 0,9\n", "line 2", "Correct that line"),
-        ('format = 1\nname = "Zürich"\n'.encode("cp1252"), "line 2", "Save the file as UTF-8"),
+        (b"[game]\ndiscount = nine\n", "line 2", "Correct that line"),
+        ('format = 1\nname = "Москва"\n'.encode("cp1251"), "line 2", "Save the file as UTF-8"),
         (b"", "market: is missing", "Add it"),
     ],
 )

@@ -1,0 +1,75 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from typing import TYPE_CHECKING, Any
+
+from equilibrium.errors import InputError, note
+from scenarios.reading.formats import limits
+from scenarios.reading.formats.content import Content, allow_options, choose_part
+from scenarios.reading.formats.sheets.layout import lay_out
+from scenarios.reading.source import DataFile
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet, CalamineWorkbook
+
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+
+
+def read_workbook(raw: bytes, file: DataFile) -> Content:
+    """One sheet. A formula gives the value that was saved with it."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    allow_options(file, "a workbook", "sheet", "header_row")
+    try:
+        if raw.startswith(b"PK"):
+            _check_size(zipfile.ZipFile(io.BytesIO(raw)), file.path)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        rows = _rows(book.get_sheet_by_name(_sheet_name(book, file)), file.path)
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+        raise InputError(f"{file.path} is damaged or has a password ({error}). Save it again as .xlsx.") from error
+    return Content(lay_out(rows, file)[0])
+
+
+def _check_size(archive: zipfile.ZipFile, file: str) -> None:
+    """A sheet is read as a full rectangle, so one stray cell in a far corner could fill the memory."""
+    limits.check_bytes(file, sum(part.file_size for part in archive.infolist()), unpacked=True)
+    for name in archive.namelist():
+        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+            last_row, letters = 0, {b"A"}
+            for cell in _FILLED_CELL.finditer(archive.read(name)):
+                last_row = max(last_row, int(cell[2]))
+                letters.add(cell[1])
+            width = max(sum(26**at * (letter - 64) for at, letter in enumerate(reversed(one))) for one in letters)
+            limits.check_shape(file, last_row, width)
+
+
+def _sheet_name(book: "CalamineWorkbook", file: DataFile) -> str:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    if file.sheet is not None or len(sheets) == 1:
+        return choose_part(file, "sheet", names := [sheet.name for sheet in sheets], names)
+    sides = {sheet.name: min((cells := book.get_sheet_by_name(sheet.name)).height, cells.width) for sheet in sheets}
+    filled = [name for name, side in sides.items() if side]
+    tables = [sheet.name for sheet in sheets if sides[sheet.name] > 1 and sheet.visible == SheetVisibleEnum.Visible]
+    name = choose_part(file, "sheet", list(sides), tables or filled)
+    if len(filled) > 1:
+        note(f'{file.path}: sheet "{name}" is read, as the others are hidden or hold no table. If wrong, set `sheet`.')
+    return name
+
+
+def _rows(sheet: "CalamineSheet", file: str) -> list[list[Any]]:
+    if sheet.end is None:
+        return []
+    limits.check_shape(file, sheet.end[0], sheet.end[1] + 1)
+    rows = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in sheet.to_python(False)]
+    # A name that is merged down over several rows holds for each. A number may be their sum, so it is not copied.
+    for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or ():
+        if top < len(rows) and left < len(rows[top]) and isinstance(name := rows[top][left], str):
+            for row in rows[top + 1 : bottom + 1]:
+                if any(cell != "" for cell in row):
+                    row[left] = name
+    return rows

@@ -1,0 +1,1 @@
+"""Finding a table's coordinates, and repairing shapes where that is safe."""
