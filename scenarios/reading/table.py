@@ -83,7 +83,7 @@ class Table:
     def numbers(self, column: str) -> Floats:
         """A column of finite numbers, with NaN where there is no value or a code for a missing one."""
         values, units = readings(self.cells(column))
-        if (words := np.isinf(values).all(axis=1)).any():
+        if (words := np.isinf(values[:, 0]) & np.isinf(values[:, 1])).any():
             self.refuse(words, column, "Give a number.")
         mark = self._decimal_mark(column, values)
         numbers = values[:, MARKS.index(mark)].copy()

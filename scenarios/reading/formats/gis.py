@@ -25,7 +25,7 @@ from equilibrium.errors import InputError, note
 from scenarios.reading.formats import limits
 from scenarios.reading.formats.content import Content, Sibling, allow_options, choose_part, from_layer
 from scenarios.reading.source import DataFile
-from scenarios.reading.text.decoding import choose_encoding, unreadable_line
+from scenarios.reading.text.decoding import choose_encoding, unicode_encoding, unreadable_line
 
 _SHP_HEADER = 100
 # The code pages that byte 29 of a .dbf stands for.
@@ -45,7 +45,9 @@ def read_shapefile(shp: bytes, file: DataFile, sibling: Sibling) -> Content:
     if dbf is not None and (rows := int.from_bytes(dbf[4:8], "little")) != shapes:
         raise InputError(f"{file.path} has {shapes:,} shapes, but its .dbf has {rows:,} rows. Export it again.")
     limits.check_shape(file.path, shapes, int.from_bytes((dbf or b"")[8:10], "little") // 32)
-    with _copied(file, {".shp": shp, ".shx": shx, ".dbf": dbf, ".prj": sibling(".prj")}) as path:
+    prj = sibling(".prj")
+    prj = prj and prj.decode(unicode_encoding(prj), "ignore").encode()
+    with _copied(file, {".shp": shp, ".shx": shx, ".dbf": dbf, ".prj": prj}) as path:
         layer = pyogrio.read_dataframe(path, encoding="ISO-8859-1")  # which keeps every byte
     if dbf is None:
         return replace(from_layer(layer), lost_columns=f"{stem}.dbf")

@@ -115,6 +115,13 @@ def test_a_shapefiles_code_page_is_stated_or_guessed(tmp_path, read):
     assert_clean(read(kind="points", path="a.shp", encoding="latin-1"))
 
 
+def test_a_prj_need_not_be_utf_8(tmp_path, read):
+    MAP.to_crs("EPSG:25832").to_file(tmp_path / "a.shp")
+    prj = tmp_path / "a.prj"
+    prj.write_bytes(prj.read_bytes().replace(b'PROJCS["', b'PROJCS["S\xfcd_'))
+    assert read(path="a.shp").shapes.to_crs("EPSG:4326").x.tolist() == pytest.approx([10.5, 10.75])
+
+
 def test_one_path_may_be_read_with_different_options_and_all_files_are_listed(tmp_path):
     MAP.to_file(tmp_path / "a.gpkg", layer="new")
     MAP[:1].to_file(tmp_path / "a.gpkg", layer="old")

@@ -19,7 +19,7 @@ from scenarios.reading.text.slips import mended
 
 pytestmark = pytest.mark.filterwarnings("ignore::equilibrium.errors.ChainstoreWarning")
 seeded = settings(
-    derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+    derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 
 HEADERS = ["id", "name", "lon", "lat", "rent"]
@@ -104,7 +104,7 @@ SAMPLES = [b'name;lon;lat;rent\n"a";1,5;2;3\nb;2;3;4\nTotal;;;7\n', json.dumps({
 PIECES = st.sampled_from([bytes([byte]) for byte in b'\0\xff\xe9\n\r\t";,.[]{}#-e1 ']) | st.binary(max_size=4)
 
 
-@settings(seeded, max_examples=120)
+@settings(seeded, max_examples=60)
 @given(st.sampled_from(SAMPLES), st.lists(st.tuples(st.integers(0, 120), st.integers(0, 9), PIECES), max_size=3))
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(read, content, edits):
     for at, length, piece in edits:

@@ -1,5 +1,6 @@
 """Every public file loads, or says which option it needs. The counts are those of the files' own README."""
 
+import numpy as np
 import pytest
 
 from equilibrium.errors import ChainstoreWarning, InputError
@@ -45,7 +46,8 @@ def test_the_census_files_agree_with_each_other(layers):
     with pytest.warns(ChainstoreWarning, match=r"row 3145 is at \(0, 0\)"):
         counties = layers.zones(COUNTIES)
     assert (tracts.shapes.isna().sum(), tracts.names("TRACTCE")[0]) == (307, "020100")
-    assert tracts.numbers("population").sum() == counties.numbers("population").sum()
+    with_tracts = np.isin(counties.names("STATEFP"), tracts.names("STATEFP"))  # the island areas have none
+    assert tracts.numbers("population").sum() == counties.numbers("population")[with_tracts].sum()
     for path in list(PLAIN)[:2]:
         assert layers.zones(path).numbers("P0010001").sum() == 601_723
 

@@ -25,6 +25,7 @@ def assert_clean(table):
     [
         *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         CLEAN.replace("\n", "\r"),
+        "# " + CLEAN,
         CLEAN.replace(",", ";").replace(".", ","),
         "sep=|\r\n" + CLEAN.replace(",", "|"),
         CLEAN.replace(",", "\t"),
@@ -46,13 +47,16 @@ def test_a_dialect_is_read_without_a_word(read, content):
         ("Stores, 2024\n\n" + CLEAN, "taken from row 3"),
         ("Exported:,2024-01-01\nRows:,2\nBy:,me\nPage:,1\n" + CLEAN, "taken from row 5"),
         ("Store,,Place,,\n" + CLEAN, "taken from row 2"),
+        ("name,firm,Place,,area\n,,lon,lat,\n" + ROWS, "taken from row 2"),
+        ("# by a, b, c, d, e and f, in May\n" + CLEAN, "taken from row 2"),
+        (HEADER + ",,-,-,-\n" + ROWS, "is a further header"),
         (HEADER + ",,deg,deg,m2\n" + ROWS, "row 2.* is a further header"),
         (CLEAN.replace("Süd", HEADER + "Süd"), "row 3.* is a further header"),
         (CLEAN + "Total,,,,2300\n", 'row 4, "Total", is a total'),
         (CLEAN + "Total,All,10.6,50.4,2300\n", "is a total"),
         (CLEAN + "\nSource: our survey\nAll rights reserved\n", r"row 5 \(and 1 more\).* footnote"),
         (CLEAN.replace("Süd", "# closed in May\nSüd"), "row 3.* is a comment"),
-        (HEADER.replace("area", "area,notes") + ROWS, r"row 2 \(and 1 more\) has 5 cells for 6 columns"),
+        (HEADER.replace("area", "area,notes") + ROWS, r"row 2 \(and 1 more\) is of length 5, not 6"),
     ],
 )
 def test_what_is_left_out_or_guessed_gets_a_note(read, content, said):
@@ -67,8 +71,9 @@ def test_what_is_left_out_or_guessed_gets_a_note(read, content, said):
         (HEADER, "has no rows"),
         (ROWS, "row 1 holds numbers, but no row above names them"),
         (CLEAN + "Joe, Inc,A,10.5,50.5,7\n", "row 4 has 6 cells, but the header in row 1 has 5"),
-        (CLEAN.replace("Café", '"Café'), "quotation mark in row 2 is never closed"),
-        (CLEAN.replace("Süd", '"Süd'), "quotation mark in row 3 is never closed"),
+        (CLEAN.replace("Café", '"Café'), "row 2 has a quotation mark that is never closed"),
+        (CLEAN.replace("Café Nord", '"').replace("Süd", '"'), "row 2 has a quotation mark"),
+        (CLEAN.replace("Süd", '"Süd'), "row 3 has a quotation mark"),
         (CLEAN + "Ost,,,,\n", "no coordinates in row 4"),
         (CLEAN.replace("10.5,50.25,1400", "unknown,unknown,unknown"), 'column "lon" has "unknown" in row 2'),
         (CLEAN.replace("50.5", ""), 'column "lat" has no value in row 3'),
@@ -136,6 +141,11 @@ def test_a_census_download_keeps_its_ids_and_knows_its_codes(read):
         table = read(content + "01005,c,-666666666,\n01007,d,-999999999.0,\n01009,e,N/A,\n")
     assert table.names("geo id")[:2] == ["01001", "01003"]
     assert_array_equal(table.numbers("B1"), [12, *[np.nan] * 4])
+
+
+def test_a_name_may_start_as_a_comment_does_or_hold_a_comma(read):
+    assert read("name,firm,area\n# 1,,5\n# 2,A,6\n").names("name") == ["# 1", "# 2"]
+    assert read("name\na\nb, c\n").names("name") == ["a", "b, c"]
 
 
 def test_numbers_may_head_columns(read):

@@ -28,7 +28,7 @@ def read_delimited(text: str, file: DataFile) -> Content:
     try:
         hint = _HINT.match(text)
         text = text[hint.end() :] if hint else text
-        separator = hint[1] if hint else max(_SEPARATORS, key=lambda one: _merit(text[:200_000], one))
+        separator = hint[1] if hint else _separator(text[:200_000])
         rows = _split(text, separator, file.path)
     finally:
         csv.field_size_limit(field_limit)
@@ -39,10 +39,18 @@ def read_delimited(text: str, file: DataFile) -> Content:
     return Content(frame, separator=separator)
 
 
+def _separator(start: str) -> str:
+    merits = {separator: _merit(start, separator) for separator in _SEPARATORS}
+    best = max(merits, key=merits.__getitem__)
+    return best if merits[best][0] or best in start.partition("\n")[0] else "\t"  # one column, with a stray comma
+
+
 def _merit(start: str, separator: str) -> tuple[bool, bool, int]:
     """Whether it splits most rows; whether the first full row could be a header; and how regular the rows are."""
     reader = csv.reader(io.StringIO(start, newline=""), delimiter=separator, skipinitialspace=True)
-    rows = [row for row in islice(reader, 200) if "".join(row).strip() and not row[0].startswith("#")]
+    rows = [row for row in islice(reader, 200) if "".join(row).strip()]
+    if len(plain := [row for row in rows if not row[0].startswith("#")]) > 1:
+        rows = plain
     if not (widths := Counter(len(row) for row in rows if len(row) > 1)):
         return False, False, 0
     width, regular = widths.most_common(1)[0]
@@ -57,25 +65,30 @@ def _split(text: str, separator: str, file: str) -> list[list[str]]:
     start = width = 0
     for row in reader:
         if reader.line_num > start + 1 or (row and row[-1].endswith(("\n", "\r"))):
-            try:  # a quote that is never closed would swallow the rows after it
-                list(
-                    csv.reader(lines[start : reader.line_num], delimiter=separator, skipinitialspace=True, strict=True)
-                )
-            except csv.Error:
-                message = f"{file}: a quotation mark in row {len(rows) + 1} is never closed. Close it, or remove it."
-                raise InputError(message) from None
+            _check_quotes(lines[start : reader.line_num], len(row), separator, f"{file}: row {len(rows) + 1}")
         if len(row) > width:
             limits.check_shape(file, len(lines) - 1, width := len(row))
-        rows.append([cell.strip() for cell in row])
+        rows.append(list(map(str.strip, row)))
         start = reader.line_num
     return rows
+
+
+def _check_quotes(lines: list[str], cells: int, separator: str, place: str) -> None:
+    """A row may run over several lines, but a quote that is never closed would swallow the rows after it."""
+    try:
+        list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        sound = cells < 3 or any(line.count(separator) != cells - 1 for line in lines)  # else they are ditto marks
+    except csv.Error:
+        sound = False
+    if not sound:
+        raise InputError(f"{place} has a quotation mark that is never closed. Close it, or remove it.")
 
 
 def _check_lengths(rows: list[list[str]], header_row: int, kept: pd.Index, separator: str, file: str) -> None:
     """A separator too many or too few moves the cells after it into the wrong columns."""
     header = rows[header_row - 1]
     named = max(place for place, cell in enumerate(header, 1) if cell)
-    lengths = np.array([len(rows[number - 1]) for number in kept])
+    lengths = np.array(list(map(len, rows)))[kept - 1]
     if long := [number for number in kept[lengths > len(header)] if any(rows[number - 1][named:])]:
         raise InputError(
             f"{file}: {first_and_more(long)} has {len(rows[long[0] - 1])} cells, but the header in row {header_row} "
@@ -84,6 +97,6 @@ def _check_lengths(rows: list[list[str]], header_row: int, kept: pd.Index, separ
     usual = max(len(header), np.bincount(lengths).argmax())
     if (ragged := (lengths < named) | (lengths > usual)).any():
         note(
-            f"{file}: {first_and_more(kept[ragged].tolist())} has {lengths[ragged][0]} cells for {named} columns. "
-            "They are read from the left: check that none has moved."
+            f"{file}: {first_and_more(kept[ragged].tolist())} is of length {lengths[ragged][0]}, not {named}. "
+            "Its cells are read from the left: check that none has moved."
         )

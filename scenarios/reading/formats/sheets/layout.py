@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,8 @@ _TOTAL = re.compile(
 def lay_out(rows: list[list[Any]], file: DataFile) -> tuple[pd.DataFrame, int]:
     """The table in rows of stripped cells, where "" is an empty one, and the number of its header row."""
     grid = np.full((len(rows), max(map(len, rows), default=0)), "", dtype=object)
-    for place, row in enumerate(rows):
-        grid[place, : len(row)] = row
+    lengths = np.fromiter(map(len, rows), int)
+    grid[np.arange(grid.shape[1]) < lengths[:, None]] = np.fromiter(chain.from_iterable(rows), object)
     filled = grid != ""
     if not (used := np.flatnonzero(filled.any(axis=0))).size:
         raise no_rows(file.path)
@@ -39,6 +40,8 @@ def lay_out(rows: list[list[Any]], file: DataFile) -> tuple[pd.DataFrame, int]:
     top = file.header_row or _header_row(sheet, file.path)
     if top not in sheet.index:
         raise InputError(f"{file.path}: row {top} is empty. Set `header_row` to the row of the columns' names.")
+    if not file.header_row and _goes_on(sheet.loc[top:].head(_ROWS_SEARCHED).to_numpy()):
+        top = sheet.loc[top:].index[1]
     header, body = sheet.loc[top], sheet.loc[top + 1 :]
     if top > sheet.index[0] and not file.header_row:
         note(f"{file.path}: the header is taken from row {top}, and all above is left out. If wrong, set `header_row`.")
@@ -64,13 +67,16 @@ def _header_row(sheet: pd.DataFrame, file: str) -> int:
     rows = {
         number: cells
         for number, *row in sheet.head(_ROWS_SEARCHED).itertuples(name=None)
-        if (cells := [cell for cell in row if cell != ""]) and not str(cells[0]).startswith("# ")
-    } or {sheet.index[0]: [""]}
+        if (cells := [cell for cell in row if cell != ""])
+    }
+    comments = {number for number, cells in rows.items() if str(cells[0]).startswith("# ")}
     counts = Counter(map(len, rows.values()))
     usual = max(counts, key=lambda count: (count > 1, count * counts[count]))
     full = (number for number, cells in rows.items() if len(cells) >= min(usual, max(3, usual / 2)))
     data = next((number for number in full if any(read_number(cell).is_number for cell in rows[number])), None)
     names = {number: len(set(cells)) for number, cells in rows.items() if data is None or number < data}
+    if plain := names.keys() - comments:  # some programs write the header itself as a comment
+        names = {number: names[number] for number in sorted(plain)}
     if data is None:  # where all is text, a row of data may have more cells than the header
         return next((number for number in names if names[number] >= usual), max(names, key=names.__getitem__))
     if max(names.values(), default=0) >= max(len(rows[data]) / 2, min(len(rows[data]), 2)):
@@ -81,6 +87,11 @@ def _header_row(sheet: pd.DataFrame, file: str) -> int:
             f"{file}: row {data} holds numbers, but no row above names them. Add one, or set `header_row`."
         )
     return data
+
+
+def _goes_on(grid: np.ndarray) -> bool:
+    """Whether a header has a second row, which names the columns of a group."""
+    return len(grid) > 2 and ((grid[0] == "") & (grid[1] != ""))[1:].any() and _describes(grid[1], grid[2:])
 
 
 def _remarks(body: pd.DataFrame, header: pd.Series) -> Bools:
@@ -97,7 +108,9 @@ def _remarks(body: pd.DataFrame, header: pd.Series) -> Bools:
         if set_apart or _FOOTNOTE.match(first[place]):
             marked[place:] = True
             break
-    return marked | np.array([cell.startswith("# ") for cell in first]) & (counts < columns)
+    for place in (place for place, cell in enumerate(first) if cell.startswith("# ")):
+        marked[place] |= counts[place] < columns and not any(read_number(cell).is_number for cell in grid[place])
+    return marked
 
 
 def _further_headers(body: pd.DataFrame, header: pd.Series) -> Bools:
@@ -120,7 +133,7 @@ def _describes(row: np.ndarray, below: np.ndarray) -> bool:
     if folded(cell_text(row[0])) in _CENSUS_LABELS and any(re.match(r"\d", cell_text(cell)) for cell in below[:, 0]):
         return True
     numeric = [any(read_number(cell).is_number for cell in cells[:20]) for cells in below.T]
-    has_units = any(read_number(cell).is_word for cell in row[numeric])
+    has_units = row[0] == "" or any(read_number(cell).is_word for cell in row[numeric])
     return has_units and all(_UNIT.fullmatch(cell_text(cell)) for cell in row[~np.array(numeric)])
 
 
