@@ -12,7 +12,7 @@ from abm.world import World
 from equilibrium.industry import sum_by
 from equilibrium.prices.bertrand import Outcomes
 from equilibrium.prices.demand import Demand
-from equilibrium.types import Network
+from equilibrium.types import Floats, Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,17 @@ class Snapshot:
         return self.world.industry.bertrand.demand(self.outcome, self.demand_state)
 
     @cached_property
+    def _trips(self) -> tuple[Floats, Floats]:
+        """(cells,): the number of shopping trips, and their total length."""
+        world, demand = self.world, self.demand
+        trips = demand.shares * world.population[self.demand_state]
+        length = np.nan_to_num(world.trip_length[demand.game.site[demand.stores]], posinf=0.0)
+        return trips.sum(axis=0), (trips * length).sum(axis=0)
+
+    @cached_property
     def summary(self) -> dict[str, Any]:
         """The state's names and totals, and how well the first- and second-order conditions hold."""
+        trips, travelled = (float(by_cell.sum()) for by_cell in self._trips)
         return {
             "population": self.world.populations[self.demand_state],
             "network": self.world.network_name(self.network),
@@ -44,6 +53,8 @@ class Snapshot:
                 name: float(getattr(self.outcome, name).sum())
                 for name in ("demand", "variable_profit", "consumer_surplus", "travel_cost")
             },
+            "trip_length": travelled / trips if trips else None,
+            "trip_unit": self.world.trip_unit,
             "foc_residual": self.demand.foc_residual,
             "largest_curvature": self.demand.largest_curvature,
             "meets_second_order": self.demand.meets_second_order,
@@ -61,9 +72,9 @@ class Snapshot:
 
     @cached_property
     def cells(self) -> gpd.GeoDataFrame:
-        """A row for each cell. Surplus and travel cost are per consumer."""
+        """A row for each cell. Surplus and travel cost are per consumer, and the trip's length is per purchase."""
         world, demand = self.world, self.demand
-        market = world.market
+        market, (trips, travelled) = world.market, self._trips
         by_firm = sum_by(demand.shares.T, world.industry.prices.chain[demand.stores], len(world.firms))
         favoured = np.array(world.firms, dtype=object)[by_firm.argmax(axis=1)]
         table = {
@@ -75,6 +86,7 @@ class Snapshot:
             "share_buying": by_firm.sum(axis=1),
             "favoured_firm": np.where(by_firm.any(axis=1), favoured, ""),
             "favoured_share": by_firm.max(axis=1),
+            "trip_length": travelled / np.where(trips > 0, trips, np.nan),
         }
         return gpd.GeoDataFrame(table, geometry=market.cells.array)
 

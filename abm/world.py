@@ -13,7 +13,7 @@ import shapely
 
 from abm.market import Market
 from abm.networks import read_network, slot_label, write_network
-from abm.results import Setting
+from abm.results import Access, Setting
 from equilibrium.dynamic.draws import draw_key
 from equilibrium.dynamic.game import STAY, DynamicGame, pack, pack_all, unpack, unpack_all
 from equilibrium.errors import check_choice
@@ -51,6 +51,20 @@ class StoreCap:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Travel:
+    """Trips that are not straight lines. All but their length is only to show, and only for roads."""
+
+    length: Floats
+    """(sites, cells); infinite where there is no way."""
+    roads: Floats | None = None
+    """(segments, 2 ends, 2)"""
+    stubs: Floats | None = None
+    """The same for the roads that were left out."""
+    legs: Floats | None = None
+    """(cells,): the distance to the road; infinite on land that has none."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class World:
     """A market, its firms and the rules. Money and distance are in the scenario's units."""
 
@@ -77,6 +91,10 @@ class World:
     discount: float
     shocks: Literal["logit", "normal"]
     shock_scale: float
+    travel: Travel | None = None
+    """None for straight lines."""
+    trip_unit: str = ""
+    """That of `trip_length`, `max_distance` and `travel_cost`. By default, the market's unit of distance."""
     max_distance: float | None = None
     travel_cost_factor: Floats | float = 1.0
     """(cells,): each cell's travel cost over `travel_cost`."""
@@ -86,6 +104,9 @@ class World:
     moves: Literal["next_period", "same_period"] = "next_period"
     spacings: tuple[Spacing, ...] = ()
     store_caps: tuple[StoreCap, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "trip_unit", self.trip_unit or self.market.distance_unit)
 
     @cached_property
     def store_names(self) -> list[tuple[str, str]]:
@@ -116,8 +137,26 @@ class World:
     @property
     def setting(self) -> Setting:
         """What results keep of the world."""
-        slots = tuple(dict.fromkeys(self.slot_names))
-        return Setting(name=self.name, market=self.market, sites=self.sites, firms=self.firms, slots=slots)
+        return Setting(
+            name=self.name,
+            market=self.market,
+            sites=self.sites,
+            firms=self.firms,
+            slots=tuple(dict.fromkeys(self.slot_names)),
+            trip_unit=self.trip_unit,
+            access=self.access,
+        )
+
+    @cached_property
+    def access(self) -> Access:
+        """Who can get where at the start."""
+        standing = self.sites.index.isin(self.stores.loc[self.stores["open"], "site"])
+        return Access(
+            unserved=(self.population[0] > 0) & ~self.in_reach[standing].any(axis=0),
+            unvisited=~self.in_reach[:, self.population.any(axis=0)].any(axis=1),
+            roads=self.travel.roads if self.travel else None,
+            stubs=self.travel.stubs if self.travel else None,
+        )
 
     @cached_property
     def players(self) -> tuple[str, ...]:
@@ -184,8 +223,13 @@ class World:
 
     @cached_property
     def trip_length(self) -> Floats:
-        """(sites, cells), in units of distance."""
-        return self.market.distances(self.site_points, self.market.points)
+        """(sites, cells), in `trip_unit`; infinite where there is no way."""
+        return self.travel.length if self.travel else self.market.distances(self.site_points, self.market.points)
+
+    @cached_property
+    def in_reach(self) -> Bools:
+        """(sites, cells): there is a way, and it is not longer than `max_distance`."""
+        return self.trip_length <= self.max_distance if self.max_distance else np.isfinite(self.trip_length)
 
     def network_name(self, network: Network) -> str:
         """The open slots as `firm@site`, joined by semicolons; or `none`."""
@@ -231,9 +275,9 @@ class World:
         for firm in np.unique(chain[uniform]):
             members = uniform & (chain == firm)
             price_group[members] = members.argmax()
-        rate = self.travel_cost * self.travel_cost_factor
+        rate, never = self.travel_cost * self.travel_cost_factor, np.full(self.in_reach.shape, np.inf)
         return PriceGame(
-            travel_cost=np.where(self.trip_length <= (self.max_distance or np.inf), rate * self.trip_length, np.inf),
+            travel_cost=np.multiply(rate, self.trip_length, out=never, where=self.in_reach),
             outside_utility=np.full(len(self.market.points), float(self.outside_utility)) + self.outside_utility_shift,
             taste_dispersion=float(self.taste_dispersion),
             population=self.population,

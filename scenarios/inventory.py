@@ -11,11 +11,11 @@ from scenarios.files.geography.projection import is_improvised
 
 
 def describe(world: World) -> dict[str, Any]:
-    """The people, the map and the stores. Distances are in `distance_unit`."""
+    """The people, the map and the stores. Distances are in `distance_unit`, and trips in `trip_unit`."""
     market, people = world.market, world.population[0]
     standing = world.sites.index.isin(world.stores.loc[world.stores["open"], "site"])
     nearest = world.trip_length[standing].min(axis=0, initial=np.inf)
-    served = (people > 0) & np.isfinite(nearest) & (nearest <= (world.max_distance or np.inf))
+    served = (people > 0) & ~world.access.unserved
     return {
         "people": dict(zip(world.populations, world.population.sum(axis=1).tolist(), strict=True)),
         "zones": 0 if market.kind == "grid" else len(market.zones),
@@ -23,10 +23,14 @@ def describe(world: World) -> dict[str, Any]:
         "area": float(market.area.sum()),
         "crs": _crs_name(market.crs),
         "distance_unit": market.distance_unit,
+        "trip_unit": world.trip_unit,
+        "travel": _travel(world),
         "sites": len(world.sites),
         "stores": int(world.stores["open"].sum()),
         "nearest_store": float(np.average(nearest[served], weights=people[served])) if served.any() else None,
         "people_without_a_store": float(people[~served].sum()),
+        "zones_without_a_store": market.zones.index[np.unique(market.cell_zone[world.access.unserved])].tolist(),
+        "sites_out_of_reach": world.sites.index[world.access.unvisited].tolist(),
         "firms": firm_counts(world).to_dict("records"),
     }
 
@@ -42,6 +46,23 @@ def stores_of(world: World) -> gpd.GeoDataFrame:
     numbers = ["quality", "marginal_cost", "fixed_cost", "entry_cost", "exit_value"]
     table = world.stores[[*world.store_key, "open", *numbers]].assign(permanent=~world.stores["movable"])
     return gpd.GeoDataFrame(table, geometry=world.sites.loc[table["site"]].array)
+
+
+def _travel(world: World) -> dict[str, Any]:
+    """How trips are measured. Shares and means are over people."""
+    travel, people = world.travel, world.population[0]
+    if travel is None:
+        return {"by": "straight lines"}
+    found = {"by": "table", "share_impossible": float(np.average(np.isinf(travel.length).mean(axis=0), weights=people))}
+    if travel.roads is None or travel.legs is None:
+        return found
+    legs, weights = np.nan_to_num(travel.legs, posinf=0.0), people * np.isfinite(travel.legs)
+    return found | {
+        "by": "roads",
+        "road_length": float(world.market.scale * np.linalg.norm(np.diff(travel.roads, axis=1), axis=2).sum()),
+        "mean_leg": float(legs @ weights / (weights.sum() or 1.0)),
+        "longest_leg": float(legs[people > 0].max()),
+    }
 
 
 def _crs_name(crs: Any) -> str | None:

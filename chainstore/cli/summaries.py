@@ -26,10 +26,7 @@ def show_scenario(scenario: Scenario, out: Path) -> None:
     say(f"People: {people}, in {zones}{summary['cells']:,} {cells} over {number(summary['area'])} square {unit}.")
     say(f"Map: {summary['crs'] or 'a plane without a CRS'}.")
     say(f"Sites: {summary['sites']:,}, with {summary['stores']:,} stores at the start.")
-    if summary["nearest_store"] is not None:
-        say(f"The trip to the nearest store is {number(summary['nearest_store'])} {unit} on average.")
-        if summary["people_without_a_store"]:
-            say(f"{number(summary['people_without_a_store'])} people can reach no store.")
+    _show_trips(summary)
     rows = sorted((list(firm.values()) for firm in summary["firms"]), key=lambda row: (not row[2], -row[1]))
     if len(rest := rows[_MOST_ROWS:]) > 1:
         rows[_MOST_ROWS:] = [[f"{len(rest)} others", sum(row[1] for row in rest), sum(row[2] for row in rest)]]
@@ -37,6 +34,29 @@ def show_scenario(scenario: Scenario, out: Path) -> None:
     states = f"{summary['states']:,}" if summary["slots"] < 40 else f"at least 2^{summary['slots']}"
     say(f"The game has {summary['slots']:,} slots and {states} states, for the {summary['solver']} solver.")
     show_files(out)
+
+
+def _show_trips(summary: dict[str, Any]) -> None:
+    def some(names: list[str]) -> str:
+        return ", ".join(f'"{name}"' for name in names[:3]) + (f" and {len(names) - 3:,} more" if names[3:] else "")
+
+    travel, unit, trip_unit = summary["travel"], summary["distance_unit"] or "units", summary["trip_unit"] or "units"
+    if travel["by"] == "roads":
+        length, mean, longest = (f"{number(travel[key])} {unit}" for key in ("road_length", "mean_leg", "longest_leg"))
+        say(
+            f"Trips: in {trip_unit}, on {length} of road. People live {mean} from it on average, and {longest} at most."
+        )
+    elif travel["by"] == "table":
+        say(f"Trips: in {trip_unit}, from a table.")
+    if share := travel.get("share_impossible"):
+        say(f"There is no way between {number(100 * share)}% of the pairs of a person and a site.")
+    if summary["nearest_store"] is not None:
+        say(f"The trip to the nearest store is {number(summary['nearest_store'])} {trip_unit} on average.")
+    if summary["stores"] and (zones := summary["zones_without_a_store"]):
+        where = f", in zone{'s' * (len(zones) > 1)} {some(zones)}" if summary["zones"] else ""
+        say(f"{number(summary['people_without_a_store'])} people can reach no store{where}.")
+    if summary["sites_out_of_reach"]:
+        say(f"Nobody can reach {some(summary['sites_out_of_reach'])}.")
 
 
 def show_run(name: str, run: Run, out: Path) -> None:

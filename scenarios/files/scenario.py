@@ -70,4 +70,8 @@ def build_world(settings: ScenarioFile, layers: Layers) -> tuple[World, Columns]
         **settings.game.model_dump(),
     )
     check_labels(world.slot_labels)
+    if settings.travel:
+        from scenarios.files.travel.trips import with_travel
+
+        world = with_travel(world, settings.travel, settings.market, layers)
     return world, zones

@@ -99,6 +99,42 @@ class MarketSection(Section):
         return self
 
 
+class TravelSection(Section):
+    """How long the trips to the stores are, if not as the crow flies."""
+
+    roads: File | None = None
+    speed: Positive | None = None
+    speed_column: Name | None = None
+    crossings: Literal["junctions", "overpasses"] | None = None
+    max_gap: Positive | None = None
+    max_stub: NotNegative | None = None
+    table: File | None = None
+    unit: Name | None = None
+    zone_column: Name | None = None
+    site_column: Name | None = None
+    time_column: Name | None = None
+    missing: Literal["unreachable"] | None = None
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the roads' lengths are turned into minutes."""
+        return bool(self.speed or self.speed_column)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(given(self, "roads", "table")) != 1:
+            raise ValueError("give either `roads` or `table`. For straight lines, remove the section.")
+        of_roads = given(self, "speed", "speed_column", "crossings", "max_gap", "max_stub")
+        of_table = given(self, "unit", "zone_column", "site_column", "time_column", "missing")
+        if stray := of_table if self.roads else of_roads:
+            raise ValueError(f"`{stray[0]}` goes only with `{'table' if self.roads else 'roads'}`. Remove it.")
+        if self.table and not self.unit:
+            raise ValueError(
+                'give the `unit` of the table\'s numbers, such as "minutes". Travel cost is per that unit.'
+            )
+        return self
+
+
 class Tastes(Section):
     """Those of the average consumer."""
 
@@ -237,6 +273,7 @@ class ScenarioFile(Section):
     format: Literal[1] = 1
     name: Name | None = None
     market: MarketSection
+    travel: TravelSection | None = None
     consumers: ConsumersSection
     population: Annotated[list[PopulationSection], Field(min_length=1)]
     sites: Annotated[list[SiteSection], Field(min_length=1)]

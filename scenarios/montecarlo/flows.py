@@ -14,7 +14,7 @@ from equilibrium.dynamic.play import Played
 from equilibrium.dynamic.strategy import States
 from equilibrium.industry import sum_by
 from equilibrium.numerics.compiled import in_chunks
-from equilibrium.prices.residents import BY_ZONE, sum_over_zones
+from equilibrium.prices.residents import BY_ZONE, TripLengths, sum_over_zones
 from equilibrium.types import Floats, Ints
 
 BY_STORE = ("stores", "demand", "revenue", "variable_profit", "fixed_costs", "public_spending")
@@ -22,6 +22,7 @@ BY_MARKET = ("consumer_surplus", "travel_cost", "concentrated_demand")
 _STATES_PER_CHUNK = 128
 _REMEMBERED_NUMBERS = 1 << 24
 _REMEMBERED: WeakKeyDictionary[World, dict[bool, tuple[np.ndarray, ...]]] = WeakKeyDictionary()
+_LENGTHS: WeakKeyDictionary[World, TripLengths] = WeakKeyDictionary()
 
 
 class Weights(NamedTuple):
@@ -130,10 +131,15 @@ def _features(world: World, states: States, by_zone: bool) -> tuple[Floats, Floa
         of_market = found.consumer_surplus, found.travel_cost, concentrated
         narrow[rows] = np.column_stack([*industry.operating_accounts(found), *of_market, has_store])
         if by_zone:
-            wide[rows] = sum_over_zones(industry.bertrand, found, demand_state, market.cell_zone, zones).reshape(
-                len(sold), -1
-            )
+            totals = sum_over_zones(industry.bertrand, found, demand_state, market.cell_zone, zones, _lengths(world))
+            wide[rows] = totals.reshape(len(sold), -1)
     return narrow, wide
+
+
+def _lengths(world: World) -> TripLengths:
+    if world not in _LENGTHS:
+        _LENGTHS[world] = TripLengths.of(world.trip_length, world.industry.bertrand.tables)
+    return _LENGTHS[world]
 
 
 def average_runs(world: World, played: Played, groupings: Sequence[tuple[Ints, bool]]) -> list[Flows]:

@@ -135,6 +135,7 @@ def _resident_blocks(level: str, names: Sequence[str], totals: dict[str, Floats]
     for measure in ("consumer_surplus", "travel_cost"):
         yield _Block(level, names, measure, totals[measure])
     yield _Block(level, names, "surplus_per_person", totals["consumer_surplus"], totals["people"])
+    yield _Block(level, names, "trip_length", totals["travelled"], totals["demand"])
     yield from _price_blocks(level, names, totals)
 
 
