@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from abm.agents import Firm, Option
     from abm.model import RetailModel
+    from chainstore.calibration import Calibration
     from chainstore.comparison import Comparison
     from chainstore.equilibria import Equilibria
     from chainstore.preemption import Preemption
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from scenarios.solving import Solver
 
 __all__ = [
+    "Calibration",
     "ChainstoreError",
     "ChainstoreWarning",
     "Comparison",
@@ -48,6 +50,7 @@ __all__ = [
 _HOMES = {
     "abm.agents": ("Firm", "Option"),
     "abm.model": ("RetailModel",),
+    "chainstore.calibration": ("Calibration",),
     "chainstore.comparison": ("Comparison",),
     "chainstore.equilibria": ("Equilibria",),
     "chainstore.preemption": ("Preemption",),

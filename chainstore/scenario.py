@@ -41,6 +41,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from abm.agents import Firm
+    from chainstore.calibration import Calibration
+    from scenarios.calibration.procedure import FactsSource
 
 
 def load(source: str | os.PathLike[str]) -> Scenario:
@@ -107,6 +109,20 @@ class Scenario:
         with result_folder(Path(folder), summary, study.inputs) as out:
             write_csv(out / "stores.csv", with_coordinates(self.stores))
             save_figure(self.plot(), out / "scenario.png")
+
+    def calibrate(
+        self,
+        facts: FactsSource | None = None,
+        *,
+        solver: Solver | SolverName = "auto",
+        cache: bool = True,
+        progress: Progress = silent,
+    ) -> Calibration:
+        """Fit tastes and costs to facts: a file, a dictionary with its keys, or else the scenario's `facts.toml`."""
+        from chainstore.calibration import Calibration
+        from scenarios.calibration.procedure import calibrate
+
+        return Calibration(Study.of(self._loaded), calibrate(self._loaded, facts, Solving.of(solver, cache), progress))
 
     def prices(
         self,

@@ -46,7 +46,8 @@ def init(
 
         file = write_starter(zones, stores, folder, people_column, firm_column)
     say(f"Wrote {file}, with policies and facts.toml beside it. Its costs and tastes are stand-ins.")
-    say(f"Next: chainstore check {shlex.quote(str(folder))}")
+    named = shlex.quote(str(folder))
+    say(f"Next: chainstore check {named}. Then put what you know in facts.toml, and: chainstore calibrate {named}")
 
 
 def check(scenario: options.Scenario, out: options.Out = options.OUT) -> None:

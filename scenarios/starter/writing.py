@@ -11,19 +11,21 @@ import numpy as np
 import tomlkit
 
 from abm.world import World
+from equilibrium.calibration.inversion import demand_today
 from equilibrium.errors import InputError
 from scenarios.files.scenario import build_world
 from scenarios.files.schema import ScenarioFile
 from scenarios.reading.layers import Layers
 from scenarios.reading.source import DataFile
 from scenarios.reading.toml import blame, validate
-from scenarios.starter import guesses
+from scenarios.starter import STAND_IN_REMARKS, guesses
 from scenarios.storage.folder import write_new_files
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _MOVERS = 2
 _TASTE_DISPERSION = 20.0
 _VIABLE = 0.8  # a usual new store's fixed cost over what it would add to its chain's variable profit
+_FILLED, _OPENINGS_PER_SLOT = 0.4, 0.02  # in the long run
 
 
 def write_starter(zones: str, stores: str, folder: Path, people_column: str | None, firm_column: str | None) -> Path:
@@ -41,7 +43,7 @@ def write_starter(zones: str, stores: str, folder: Path, people_column: str | No
         if not (chains := guesses.chains(table.text(firms))):
             raise InputError(f'{table.file}: column "{firms}" is empty. Give --firm-column.')
         keys |= {"firm_column": firms, "site_names": guesses.site_names(table, firms), "chains": chains}
-    keys |= {"movers": min(_MOVERS, len(chains)), "taste_dispersion": _TASTE_DISPERSION}
+    keys |= {"movers": min(_MOVERS, len(chains)), "taste_dispersion": _TASTE_DISPERSION, "remarks": STAND_IN_REMARKS}
     keys |= {"name": Path(stores_file.path).name.partition(".")[0]}
     keys |= {"zones": _seen_from(zones_file, Path()), "stores": _seen_from(stores_file, Path())}
     keys |= _stand_ins(keys, layers)
@@ -51,7 +53,7 @@ def write_starter(zones: str, stores: str, folder: Path, people_column: str | No
     return folder / "scenario.toml"
 
 
-def _stand_ins(keys: dict[str, Any], layers: Layers) -> dict[str, float]:
+def _stand_ins(keys: dict[str, Any], layers: Layers) -> dict[str, Any]:
     """Each is found from a world that has those before it."""
 
     def world() -> World:
@@ -65,10 +67,30 @@ def _stand_ins(keys: dict[str, Any], layers: Layers) -> dict[str, float]:
     width = np.sqrt(bare.market.area.sum())
     found |= {"travel_cost": _rounded(_TASTE_DISPERSION / max(nearest, width / 100)), "spacing": _rounded(width / 6)}
     with warnings.catch_warnings(action="ignore"):  # the files' notes have been given
-        industry = world().industry
+        fuller = world()
+    industry = fuller.industry
     slots, player = np.arange(industry.moves.slots), industry.moves.slot_player
     earned = industry.trade(industry.open_stores(np.arange(-1, len(slots))[:, None] == slots))[0][0]
-    return found | {"fixed_cost": _rounded(_VIABLE * np.median(earned[player, slots + 1] - earned[player, 0]))}
+    fixed_cost = _rounded(_VIABLE * np.median(earned[player, slots + 1] - earned[player, 0]))
+    return found | {"fixed_cost": fixed_cost, "facts": _made_up_facts(fuller)}
+
+
+def _made_up_facts(world: World) -> dict[str, float]:
+    """Close to what the stand-ins imply, so that they can be met in any city."""
+    demand = demand_today(world.industry.prices, world.stores["open"].to_numpy(bool))
+    units, stores, slots = demand.sales, len(demand.stores), len(world.slot_store)
+    trip = (demand.customers * world.trip_length[demand.game.site[demand.stores]]).sum(axis=1)
+    long_run = round(stores + _FILLED * slots, 1)
+    return {
+        "stores": stores,
+        "slots": slots,
+        "price": 100,
+        "margin": _rounded(float(demand.margin @ units / (demand.price @ units))),
+        "mean_trip": float(f"{trip @ units / units.sum():.3g}"),
+        "share_buying": min(_rounded(units.sum() / demand.game.market_size[0]), 0.99),
+        "long_run": long_run,
+        "opening_rate": _rounded(_OPENINGS_PER_SLOT * slots / long_run),
+    }
 
 
 def _file_of(text: str) -> DataFile:

@@ -1,0 +1,41 @@
+"""A scenario that has been fitted to facts."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from scenarios.calibration.procedure import Calibrated
+from scenarios.calibration.rewriting import check_replaceable, digest
+from scenarios.storage.folder import result_folder, write_csv
+from scenarios.study import Study
+
+
+class Calibration:
+    """New parameters, and how well they meet the facts. Get one from `Scenario.calibrate`."""
+
+    def __init__(self, study: Study, found: Calibrated) -> None:
+        self._study, self._found = study, found
+        self.fit: pd.DataFrame = found.fit
+        """A row for each fact: its `target`, the new scenario's `fit`, the `miss`, and whether it is `met`."""
+        self.parameters: pd.DataFrame = found.parameters
+        """A row for each `parameter` and `firm`: its value `before` and `after`."""
+        self.summary: dict[str, Any] = found.summary
+        """Which facts conflict and which parameters they leave open; `findings` says so in words."""
+
+    def __repr__(self) -> str:
+        return f"<Calibration of {self._study.world.name!r}: {self.fit['met'].sum()} of {len(self.fit)} facts met>"
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the new `scenario.toml`, its policies and the tables, as `chainstore calibrate` does."""
+        folder = Path(folder)
+        texts = self._found.texts(folder)
+        check_replaceable(folder, self._found.inputs, texts)
+        written = {name: digest(text.encode()) for name, text in texts.items()}
+        summary = {"command": "calibrate", **self.summary, "written": written, **self._study.description}
+        with result_folder(folder, summary, self._found.inputs) as out:
+            for name, text in texts.items():
+                (out / name).write_bytes(text.encode())
+            write_csv(out / "fit.csv", self.fit)
+            write_csv(out / "parameters.csv", self.parameters)

@@ -1,0 +1,1 @@
+"""Fitting a scenario's parameters to what its user knows."""

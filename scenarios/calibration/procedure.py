@@ -1,0 +1,132 @@
+"""A calibration from end to end: read the facts, fit demand, fit the dynamic game, and check what will be written."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from abm.world import World
+from equilibrium.calibration.fitting import SMOOTH
+from equilibrium.errors import InputError, SolverError, note
+from equilibrium.types import Progress
+from scenarios.calibration import report, rewriting
+from scenarios.calibration.demand import DemandStage
+from scenarios.calibration.schema import FACTS_FORMAT, FactsFile
+from scenarios.calibration.targets import Changes, Key
+from scenarios.calibration.turnover import TurnoverStage
+from scenarios.files.scenario import LoadedScenario, load_scenario
+from scenarios.files.schema import SCENARIO_FORMAT, ScenarioFile
+from scenarios.reading.layers import Layers
+from scenarios.reading.toml import blame, read_toml, toml_text, validate
+from scenarios.solving import Solving
+
+FactsSource = str | os.PathLike[str] | Mapping[str, Any]
+"""A file, or a dictionary with a file's keys."""
+
+_IMPLIED = ("price", "margin", "mean_trip", "share_buying", "total_sales")
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """The result, before it has a folder."""
+
+    scenario: LoadedScenario
+    text: str
+    """Of the scenario's file."""
+    changes: Changes
+    fit: pd.DataFrame
+    parameters: pd.DataFrame
+    summary: dict[str, Any]
+    inputs: list[Path]
+
+    def texts(self, folder: Path) -> dict[str, str]:
+        """By name, the new scenario and its policies as they should stand in a folder."""
+        fitted = [name for name in report.PARAMETERS if name in self.changes]
+        outcome = "Every fact is met" if self.summary["met"] else "Some facts are not met"
+        remarks = [f"Fitted to facts: {', '.join(fitted) or 'nothing'}. {outcome}: see fit.csv."]
+        if kept := [name for name in report.PARAMETERS if name not in fitted]:
+            remarks.append(f"Not fitted, and so no better founded than before: {', '.join(kept)}.")
+        remarks.append("The comments below are older than the fitted numbers.")
+        text = rewriting.scenario_text(self.scenario, self.text, self.changes, remarks, folder)
+        return {rewriting.SCENARIO: text} | rewriting.policy_texts(self.scenario.path.parent, folder)
+
+
+def calibrate(scenario: LoadedScenario, source: FactsSource | None, solving: Solving, progress: Progress) -> Calibrated:
+    """Every figure in the result comes from loading the scenario as it is written."""
+    if solving.solver.name == "simulated":
+        raise InputError('The solver "simulated" cannot calibrate. Choose "exact" or "approximate".')
+    label, path, facts = _read_facts(source, scenario.path.parent)
+    layers, text = Layers(path.parent if path else Path.cwd()), _text_of(scenario)
+    with blame(label):
+        demand = DemandStage(facts, scenario, layers)
+        turnover = TurnoverStage(facts, scenario.world, solving, scenario.source)
+        if not demand.targets and not turnover.targets:
+            raise InputError("there is no fact to fit. Give one, such as `margin = 0.25` under [demand].")
+    changes, searches = Changes(), []
+    if demand.targets:
+        changes, search = demand.fit(progress)
+        searches.append(search)
+    if turnover.targets:
+        more, search = turnover.fit(_changed(scenario.world, changes), progress)
+        searches.append(search)
+        changes |= more
+    world, rows = _as_written(scenario, text, changes), []
+    if turnover.targets:
+        rows = report.fit_rows(turnover.targets, turnover.measure(world, progress), turnover.precision.tolerance)
+    before, after = dict[Key, float](), demand.measure(world)
+    with suppress(SolverError):  # nobody may have bought, before
+        before = demand.measure(scenario.world)
+    fit = pd.DataFrame(report.fit_rows(demand.targets, after, SMOOTH.tolerance) + rows)
+    summary = report.verdict(facts, fit, searches, changes, world)
+    summary |= {
+        "findings": report.findings(summary, changes, before, after),
+        "solver": None if turnover.solving.solver.name == "auto" else turnover.solving.solver.name,
+        "tolerance": {"demand": SMOOTH.tolerance, "stores": turnover.precision.tolerance},
+        "implied": {name: float(after[name, ""]) for name in _IMPLIED if (name, "") in after},
+        "survey": demand.survey,
+        "facts": {"source": label, **facts.model_dump(exclude_none=True)},
+    }
+    if not summary["met"]:
+        note(f"The calibrated scenario misses {len(summary['conflicts']):,} of the {len(fit):,} facts.")
+    parameters = report.parameter_table(scenario.world, world, [firm.name for firm in scenario.settings.firms])
+    inputs = [*scenario.inputs, *([path] if path else []), *layers.read_so_far]
+    return Calibrated(scenario, text, changes, fit, parameters, summary, inputs)
+
+
+def _read_facts(source: FactsSource | None, beside: Path) -> tuple[str, Path | None, FactsFile]:
+    if isinstance(source, Mapping):
+        with blame("facts"):
+            return "facts", None, validate(FactsFile, dict(source))
+    path = beside / "facts.toml" if source is None else Path(source)
+    if source is None and not path.is_file():
+        raise InputError(f"There is no facts.toml in {beside}. Write one, or name a file of facts.")
+    label = path.name if source is None else os.fspath(source)
+    with blame(label):
+        return label, path.absolute(), validate(FactsFile, read_toml(path, FACTS_FORMAT))
+
+
+def _text_of(scenario: LoadedScenario) -> str:
+    with blame(scenario.source), warnings.catch_warnings(action="ignore"):  # the notes have been given
+        now = validate(ScenarioFile, read_toml(scenario.path, SCENARIO_FORMAT))
+        if now.model_dump(exclude={"name"}) != scenario.settings.model_dump(exclude={"name"}):
+            raise InputError("the file has changed since it was loaded. Load it again.")
+        return toml_text(scenario.path)
+
+
+def _changed(world: World, changes: Changes) -> World:
+    tastes: dict[str, Any] = {key: value for key, value in changes.items() if key not in world.stores}
+    stores = world.stores.assign(**{key: value for key, value in changes.items() if key in world.stores})
+    return replace(world, stores=stores, **tastes)
+
+
+def _as_written(scenario: LoadedScenario, text: str, changes: Changes) -> World:
+    with tempfile.TemporaryDirectory() as name, warnings.catch_warnings(action="ignore"):  # the notes have been given
+        file = Path(name) / rewriting.SCENARIO
+        file.write_text(rewriting.scenario_text(scenario, text, changes, (), file.parent), "utf-8")
+        return load_scenario(file).world

@@ -1,0 +1,148 @@
+"""The user's own files with new numbers and paths, and with their comments."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping, MutableMapping
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+import tomlkit
+from pydantic import BaseModel
+
+from equilibrium.errors import InputError, note
+from scenarios.calibration.targets import Changes
+from scenarios.files.scenario import LoadedScenario
+from scenarios.files.schema import FromColumn
+from scenarios.policies.policy import load_policy
+from scenarios.policies.schema import PolicyFile
+from scenarios.reading.source import DataFile
+from scenarios.reading.toml import respell_keys, toml_text, validate
+from scenarios.starter import STAND_IN_REMARKS
+from scenarios.storage.folder import SUMMARY
+
+SCENARIO = "scenario.toml"
+_SECTION_OF = {"travel_cost": "consumers", "taste_dispersion": "consumers", "shock_scale": "game"}
+_OURS = "# [calibrate] "
+_DIGITS = 8
+
+
+def scenario_text(scenario: LoadedScenario, text: str, changes: Changes, remarks: Iterable[str], folder: Path) -> str:
+    """The scenario's `text` with the changes, as it should stand in `folder`. `remarks` head it."""
+    lines = [line for line in text.split("\n") if line not in STAND_IN_REMARKS and not line.startswith(_OURS)]
+    document: Any = tomlkit.parse("\n".join(lines))
+    settings, stores = scenario.settings, scenario.world.stores
+    respell_keys(document, settings)
+    _move_paths(settings, document, scenario.path.parent, folder)
+    named = [firm.name for firm in settings.firms]
+    chains = [(firm, document["firms"][at], stores["firm"] == firm.name) for at, firm in enumerate(settings.firms)]
+    others = [(settings.other_firms, document.get("other_firms"), ~stores["firm"].isin(named))]
+    for key, value in changes.items():
+        if key in _SECTION_OF:
+            document[_SECTION_OF[key]][key] = _rounded(value)
+            continue
+        for section, table, rows in (*chains, *others):
+            mine = stores.assign(new=value)[rows & (stores["movable"] | (key != "entry_cost"))].drop_duplicates("site")
+            if not np.allclose(mine[key], mine["new"], rtol=1e-12, atol=0.0):
+                _assign(table, key, _in_form(getattr(section, key), mine.set_index("site"), key))
+    if "name" not in document:
+        document["name"] = settings.name
+    return "".join(f"{_OURS}{remark}\n" for remark in remarks) + tomlkit.dumps(document)
+
+
+def policy_texts(home: Path, folder: Path) -> dict[str, str]:
+    """By name, each `policy-*.toml` of `home` as it should stand in `folder`."""
+    texts = {}
+    for file in sorted(home.glob("policy-*.toml")) if home.resolve() != folder.resolve() else ():
+        try:
+            policy = load_policy(file, home)
+        except InputError as error:
+            note(f"{file.name} is not copied: {error}")
+            continue
+        document: Any = tomlkit.parse(toml_text(file))
+        respell_keys(document, validate(PolicyFile, document.unwrap()))
+        for change, table in zip(policy.changes, document["changes"], strict=True):
+            respell_keys(table, change)
+            _move_paths(change, table, home, folder)
+        texts[file.name] = tomlkit.dumps(document)
+    return texts
+
+
+def digest(content: bytes) -> str:
+    """By which a later calibration knows a file as its own."""
+    return hashlib.sha256(content).hexdigest()
+
+
+def check_replaceable(folder: Path, inputs: Iterable[Path], texts: Mapping[str, str] | None = None) -> None:
+    """Refuse to overwrite an input, or a scenario or policy that no calibration wrote as it stands."""
+    try:
+        earlier = dict(json.loads((folder / SUMMARY).read_text("utf-8"))["written"])
+    except (OSError, ValueError, KeyError, TypeError):
+        earlier = {}
+    for name in (SCENARIO, *(texts or ()), *earlier):
+        if not (file := folder / name).is_file():
+            continue
+        own = earlier.get(name), digest((texts or {}).get(name, "").encode())
+        if file.resolve() in {one.resolve() for one in inputs} or digest(file.read_bytes()) not in own:
+            raise InputError(f"The results would overwrite {file}, which is yours. Choose another folder, or move it.")
+
+
+def _in_form(setting: object, stores: pd.DataFrame, key: str) -> float | dict[str, Any]:
+    """The `new` values as one number or in terms of the column that they came from, if they can be; else by site."""
+    old, new = stores[key].to_numpy(), stores["new"].to_numpy()
+    slope = np.polyfit(old - old.mean(), new, 1)[0] if np.ptp(old) > 0 else 1.0
+    shift, size = new.mean() - slope * old.mean(), np.abs(new).max()
+    if np.abs(slope * old + shift - new).max() <= 1e-10 * size:
+        if isinstance(setting, FromColumn):
+            base = slope * setting.base + shift
+            numbers = {"slope": _rounded(slope * setting.slope), "base": _rounded(base * (abs(base) > 1e-10 * size))}
+            return setting.model_dump(exclude_unset=True) | numbers
+        if not isinstance(setting, dict):
+            return _rounded(new[0])
+    return {site: _rounded(value) for site, value in stores["new"].items()}
+
+
+def _assign(table: Any, key: str, value: float | dict[str, Any]) -> None:
+    """A table that is there is changed in place, and so keeps its layout."""
+    if not isinstance(value, dict):
+        table[key] = value
+    elif isinstance(inner := table.get(key), MutableMapping) and set(inner) <= set(value):
+        inner.update(value)
+    else:
+        inner = tomlkit.inline_table()
+        inner.update(value)
+        table[key] = inner
+
+
+def _move_paths(section: BaseModel, table: Any, home: Path, folder: Path) -> None:
+    for key in section.model_fields_set & set(table):
+        value = getattr(section, key)
+        if isinstance(value, DataFile):
+            table[key]["path"] = _seen_from(folder, home, value.path)
+        elif isinstance(value, str) and _is_file(type(section).model_fields[key].annotation):
+            table[key] = _seen_from(folder, home, value)
+        elif isinstance(value, BaseModel):
+            _move_paths(value, table[key], home, folder)
+        elif isinstance(value, list):
+            for inner, part in zip(value, table[key], strict=True):
+                if isinstance(inner, BaseModel):
+                    _move_paths(inner, part, home, folder)
+
+
+def _is_file(annotation: object) -> bool:
+    return annotation is DataFile or any(map(_is_file, get_args(annotation)))
+
+
+def _seen_from(folder: Path, home: Path, path: str) -> str:
+    if Path(path).is_absolute():
+        return path
+    try:
+        return Path(os.path.relpath(home.resolve() / path, folder.resolve())).as_posix()
+    except ValueError:  # they are on two drives
+        return (home.resolve() / path).as_posix()
+
+
+def _rounded(value: Any) -> float:
+    return float(f"{value:.{_DIGITS}g}") + 0.0
