@@ -68,7 +68,20 @@ class Snapshot:
         for name in ("price", "demand", "variable_profit", "marginal_cost"):
             table[name] = getattr(outcome, name)[0, rows]
         table["permanent"] = ~self.world.stores["movable"].to_numpy(bool)[rows]
+        table = table.assign(**self._diversion(table))
         return gpd.GeoDataFrame(table, geometry=self.world.sites.loc[table["site"]].array)
+
+    def _diversion(self, stores: pd.DataFrame) -> dict[str, np.ndarray]:
+        """Where each store's lost sales go: to its owner's other stores, to nothing, and to its closest substitute."""
+        to_stores, to_nothing = self.demand.diversion[:, :-1], self.demand.diversion[:, -1]
+        most = np.nan_to_num(to_stores).max(axis=1, initial=0.0)
+        closest = np.nan_to_num(to_stores).argmax(axis=1) if len(stores) else np.zeros(0, int)
+        return {
+            "diversion_to_owner": (to_stores * self.demand.same_owner).sum(axis=1),
+            "diversion_to_nothing": to_nothing,
+            "diversion_to_closest": np.where(most > 0, most, np.nan),
+            **{f"closest_{key}": np.where(most > 0, stores[key].to_numpy()[closest], "") for key in ("firm", "site")},
+        }
 
     @cached_property
     def cells(self) -> gpd.GeoDataFrame:

@@ -153,7 +153,7 @@ class World:
         standing = self.sites.index.isin(self.stores.loc[self.stores["open"], "site"])
         return Access(
             unserved=(self.population[0] > 0) & ~self.in_reach[standing].any(axis=0),
-            unvisited=~self.in_reach[:, self.population.any(axis=0)].any(axis=1),
+            unvisited=self.in_reach[:, self.population.any(axis=0)].sum(axis=1) == 0,
             roads=self.travel.roads if self.travel else None,
             stubs=self.travel.stubs if self.travel else None,
         )

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from chainstore.equilibria import Equilibria
     from chainstore.preemption import Preemption
     from chainstore.prices import Prices
+    from chainstore.report import rebuild_report
     from chainstore.run import Run
     from chainstore.scenario import Scenario, load
     from chainstore.solution import Solution
@@ -44,6 +45,7 @@ __all__ = [
     "Sweep",
     "TableSolution",
     "load",
+    "rebuild_report",
     "solve_table",
 ]
 
@@ -55,6 +57,7 @@ _HOMES = {
     "chainstore.equilibria": ("Equilibria",),
     "chainstore.preemption": ("Preemption",),
     "chainstore.prices": ("Prices",),
+    "chainstore.report": ("rebuild_report",),
     "chainstore.run": ("Run",),
     "chainstore.scenario": ("Scenario", "load"),
     "chainstore.solution": ("Solution",),

@@ -1,19 +1,26 @@
 """Policies beside the baseline."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 import pandas as pd
 
+from equilibrium.errors import check_choice
 from equilibrium.types import Progress, silent
 from scenarios.experiments.findings import findings
 from scenarios.montecarlo.paired import Design
 from scenarios.results import TABLES, Effects
-from scenarios.storage.folder import file_stems, result_folder, write_csv
+from scenarios.storage.folder import provenance, result_folder, write_csv
 from scenarios.storage.geopackage import layers_of_comparison, write_geopackage
+from scenarios.storage.record import write_record
 from scenarios.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Comparison:
@@ -57,27 +64,48 @@ class Comparison:
         names = ", ".join(policy.name for policy in self._study.policies)
         return f"<Comparison in {self._study.world.name!r} of {names}: {self.summary['runs']:,} runs>"
 
+    def _repr_html_(self) -> str:
+        from visualizations.report import notebook
+
+        return notebook.of_comparison(self._effects, self.summary | self._study.description)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: Literal["map", "totals", "periods", "groups"] = "map",
+        policy: str | None = None,
+        measure: str | None = None,
+    ) -> Axes:
+        """Map who gains and loses by a `policy`, by default the first; or chart a `measure` of one of the tables.
+
+        The default measure is consumer surplus, which for groups is per person.
+        """
+        from visualizations.comparison import fan_plot, groups_plot, totals_plot, winners_map
+        from visualizations.style import for_show
+
+        check_choice("kind", kind, ("map", "totals", "periods", "groups"))
+        effects, policy = self._effects, policy or self._study.policies[0].name
+        with for_show():
+            if kind == "totals":
+                return totals_plot(effects, measure or "consumer_surplus", ax)
+            if kind == "periods":
+                return fan_plot(effects, policy, measure or "consumer_surplus", ax)
+            if kind == "groups":
+                return groups_plot(effects, policy, measure or "surplus_per_person", ax)
+            return winners_map(effects, policy, ax)
+
     def save(self, folder: str | os.PathLike[str], *, pictures: bool = True, progress: Progress = silent) -> None:
-        """Write the tables and, unless told not to, the pictures, as `chainstore compare` does."""
+        """Write the tables, the report and, unless told not to, the pictures, as `chainstore compare` does."""
+        from visualizations.folder import draw_comparison, write_page
+
         summary = {"command": "compare", **self.summary, **self._study.description}
         with result_folder(Path(folder), summary, self._study.inputs) as out:
             for name in TABLES:
                 if (table := getattr(self._effects, name)) is not None:
                     write_csv(out / f"{'comparison' if name == 'totals' else name}.csv", table)
             write_geopackage(out, layers_of_comparison(self._effects))
+            write_record(out, self._effects)
+            write_page(self._effects, summary | provenance(self._study.inputs), out)
             if pictures:
-                self._draw(out, progress)
-
-    def _draw(self, out: Path, progress: Progress) -> None:
-        from visualizations.animation import save_side_by_side
-        from visualizations.comparison import fan_charts, groups_plot, interval_plot, winners_map
-        from visualizations.style import save_figure
-
-        effects = self._effects
-        save_figure(interval_plot(effects), out / "intervals.png")
-        for policy, stem in file_stems(effects.histories).items():
-            save_figure(winners_map(effects, policy), out / f"winners-{stem}.png")
-            save_figure(fan_charts(effects, policy), out / f"fans-{stem}.png")
-            if effects.groups is not None:
-                save_figure(groups_plot(effects, policy), out / f"groups-{stem}.png")
-            save_side_by_side(*effects.histories[policy], policy, out / f"map-{stem}.gif", progress=progress)
+                draw_comparison(self._effects, out, progress)

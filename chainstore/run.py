@@ -1,8 +1,10 @@
 """One simulated history."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 import pandas as pd
@@ -10,9 +12,13 @@ import pandas as pd
 from abm.results import Record, summarise
 from equilibrium.errors import check_choice
 from equilibrium.types import Progress, silent
-from scenarios.storage.folder import result_folder, with_coordinates, write_csv
+from scenarios.storage.folder import provenance, result_folder, with_coordinates, write_csv
 from scenarios.storage.geopackage import layers_of_run, write_geopackage
+from scenarios.storage.record import write_record
 from scenarios.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Run:
@@ -36,6 +42,30 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run of {self._study.world.name!r}: {len(self.periods)} periods, seed {self.summary['seed']}>"
 
+    def _repr_html_(self) -> str:
+        from visualizations.report import notebook
+
+        return notebook.of_run(self._record, self.summary | self._study.description)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        kind: Literal["map", "welfare", "timeline"] = "map",
+        period: int | None = None,
+        shade: Literal["surplus", "firm"] = "surplus",
+    ) -> Axes:
+        """Map one `period`, by default the last; or chart the accounts, or when each slot has a store."""
+        from visualizations.charts import network_timeline, welfare_chart
+        from visualizations.maps import period_map
+        from visualizations.style import for_show
+
+        check_choice("shade", shade, ("surplus", "firm"))
+        with for_show():
+            if check_choice("kind", kind, ("map", "welfare", "timeline")) == "map":
+                return period_map(self._record, len(self.periods) - 1 if period is None else period, shade, ax)
+            return (welfare_chart if kind == "welfare" else network_timeline)(self._record, ax)
+
     def save(
         self,
         folder: str | os.PathLike[str],
@@ -44,23 +74,20 @@ class Run:
         video: bool = False,
         progress: Progress = silent,
     ) -> None:
-        """Write the tables, the charts and the animated map, as `chainstore run` does.
+        """Write the tables, the charts, the animated map and the report, as `chainstore run` does.
 
         The map shades consumers by their surplus or by the firm that they favour. `video` adds it as an MP4.
         """
-        from visualizations.animation import save_animation
-        from visualizations.charts import network_timeline, welfare_chart
-        from visualizations.style import save_figure
+        from visualizations.folder import draw_run, write_page
 
         check_choice("shade", shade, ("surplus", "firm"))
-        summary = {"command": "run", **self.summary, **self._study.description}
+        summary = {"command": "run", **self.summary, "shade": shade, "video": bool(video), **self._study.description}
         with result_folder(Path(folder), summary, self._study.inputs) as out:
             write_csv(out / "periods.csv", self.periods)
             write_csv(out / "firms.csv", self.firms)
             write_csv(out / "events.csv", self.events)
             write_csv(out / "stores.csv", with_coordinates(self.stores))
             write_geopackage(out, layers_of_run(self._record))
-            for name in ("map.mp4", "map.gif") if video else ("map.gif",):
-                save_animation(self._record, out / name, shade=shade, progress=progress)
-            save_figure(network_timeline(self._record), out / "timeline.png")
-            save_figure(welfare_chart(self._record), out / "welfare.png")
+            write_record(out, self._record)
+            write_page(self._record, summary | provenance(self._study.inputs), out)
+            draw_run(self._record, summary, out, progress)

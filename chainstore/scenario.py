@@ -61,6 +61,11 @@ class Scenario:
         sizes = f"{len(world.firms)} firms, {len(world.sites)} sites, {len(world.slot_store)} slots"
         return f"<Scenario {self.name!r}: {sizes}, {len(world.market.cells):,} cells>"
 
+    def _repr_html_(self) -> str:
+        from visualizations.report import notebook
+
+        return notebook.of_scenario(self.name, self.summary)
+
     @property
     def name(self) -> str:
         """The file's `name`, or else the name of the file."""
@@ -95,10 +100,10 @@ class Scenario:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Map the people, the stores at the start and the vacant sites."""
-        from visualizations.maps import scenario_map
+        from visualizations.style import for_show
 
-        world = self._world
-        return scenario_map(world.setting, world.population[0], world.stores[world.stores["open"]], ax)
+        with for_show():
+            return self._map(ax)
 
     def check(self, folder: str | os.PathLike[str]) -> None:
         """Write the summary, the stores and the map, as `chainstore check` does."""
@@ -108,7 +113,7 @@ class Scenario:
         summary = {"command": "check", **self.summary, **study.description}
         with result_folder(Path(folder), summary, study.inputs) as out:
             write_csv(out / "stores.csv", with_coordinates(self.stores))
-            save_figure(self.plot(), out / "scenario.png")
+            save_figure(self._map(None), out / "scenario.png")
 
     def calibrate(
         self,
@@ -249,6 +254,12 @@ class Scenario:
         with blame(self._loaded.source):
             table = preemption_table(self._world, grid, progress)
         return Preemption(Study.of(self._loaded), grid, table)
+
+    def _map(self, ax: Axes | None) -> Axes:
+        from visualizations.maps import scenario_map
+
+        world = self._world
+        return scenario_map(world.setting, world.population[0], world.stores[world.stores["open"]], ax)
 
     def _check_size(self) -> None:
         Solving(Solver("exact")).settled([(self._loaded.source, self._world)])

@@ -14,11 +14,14 @@ from chainstore.run import Run
 from equilibrium.errors import InputError, check_count
 from equilibrium.types import Progress, silent
 from scenarios import state_tables
+from scenarios.montecarlo.histories import slot_chances
 from scenarios.policies.timing import Course
 from scenarios.storage.folder import result_folder, write_csv
 from scenarios.study import Study
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from abm.agents import Firm
     from abm.model import RetailModel
 
@@ -31,6 +34,11 @@ class Solution:
 
     def __repr__(self) -> str:
         return f"<Solution of {self._study.world.name!r}: {len(self._course.world.slot_store)} slots>"
+
+    def _repr_html_(self) -> str:
+        from visualizations.report import notebook
+
+        return notebook.of_solution(self._study.world.name, self.summary)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -89,6 +97,15 @@ class Solution:
         if not model.turns or model.turns[0].regime is not self._course.regimes[0]:
             raise InputError("Give a model that this solution made, after its first step.")
         return Run(self._study, record_of(model), {**model.origin, "solution": self.summary})
+
+    def plot(self, ax: Axes | None = None, *, periods: int = 30, runs: int = 1000, seed: int = 0) -> Axes:
+        """Chart each slot's chance of having a store, period by period, from so many runs."""
+        from visualizations.charts import chances_chart
+        from visualizations.style import for_show
+
+        counts = check_count("runs", runs, 1), check_count("periods", periods, 1), check_count("seed", seed, 0)
+        with for_show():
+            return chances_chart(self._study.world.name, slot_chances(self._course.regimes, *counts), runs, ax)
 
     def save(self, folder: str | os.PathLike[str], *, tables: bool = False) -> None:
         """Write `summary.json` and, if asked, the four tables by state, as `chainstore solve` does."""

@@ -1,6 +1,6 @@
 """A colour and a shape for each firm, the same in every picture."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -66,9 +66,17 @@ def firm_styles(setting: Setting, stores: pd.DataFrame) -> dict[str, FirmStyle]:
     return styles | dict.fromkeys(rest, FirmStyle(label, "#7b838b", "o"))
 
 
-def styles_of_run(record: Record) -> dict[str, FirmStyle]:
-    """Ranked by the starting network, so that they match its catchment map."""
-    return firm_styles(record.setting, record.stores[record.stores["period"] == record.periods["period"].iloc[0]])
+def styles_of_runs(*records: Record) -> dict[str, FirmStyle]:
+    """Ranked by the first's starting network, so that they match its catchment map."""
+    stores, start = records[0].stores, records[0].periods["period"].iloc[0]
+    return firm_styles(joint_setting(*records), stores[stores["period"] == start])
+
+
+def joint_setting(*records: Record) -> Setting:
+    """The first's, with the firms and slots that the others add."""
+    firms = dict.fromkeys(firm for record in records for firm in record.setting.firms)
+    slots = dict.fromkeys(slot for record in records for slot in record.setting.slots)
+    return replace(records[0].setting, firms=tuple(firms), slots=tuple(slots))
 
 
 def moving_firms(setting: Setting) -> list[str]:

@@ -1,7 +1,9 @@
 """The look that all pictures share. Nothing here touches matplotlib's global settings."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -17,10 +19,25 @@ FAINT = "#e3e6e9"
 PAPER = "#ffffff"
 
 _DPI = 150
+_FOR_SHOW = ContextVar("for_show", default=False)
+
+
+@contextmanager
+def for_show() -> Iterator[None]:
+    """Figures made in this block belong to pyplot, so that a notebook or `pyplot.show` displays them."""
+    token = _FOR_SHOW.set(True)
+    try:
+        yield
+    finally:
+        _FOR_SHOW.reset(token)
 
 
 def new_figure(width: float, height: float, **options: Any) -> Figure:
-    """A white figure, in inches, that pyplot knows nothing of."""
+    """A white figure, in inches, that pyplot knows nothing of unless it is `for_show`."""
+    if _FOR_SHOW.get():
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=(width, height), facecolor=PAPER, **options)
     figure = Figure(figsize=(width, height), facecolor=PAPER, **options)
     FigureCanvasAgg(figure)
     return figure

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import calibrate, experiment, preemption, setup, simulate
+from chainstore.cli import calibrate, experiment, preemption, report, setup, simulate
 
 app = typer.Typer(
     name="chainstore",
@@ -15,11 +15,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_PANELS: dict[str, list[Callable[..., None]]] = {
-    "Simulate": [simulate.run, simulate.solve, simulate.equilibria, simulate.prices],
-    "Judge policies": [experiment.compare, experiment.sweep],
-    "From the papers": [preemption.preemption],
-    "Set up a scenario": [setup.init, setup.check, calibrate.calibrate, setup.examples],
+_PANELS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Simulate": (simulate.run, simulate.solve, simulate.equilibria, simulate.prices),
+    "Judge policies": (experiment.compare, experiment.sweep, report.report),
+    "From the papers": (preemption.preemption,),
+    "Set up a scenario": (setup.init, setup.check, calibrate.calibrate, setup.examples),
 }
 for panel, commands in _PANELS.items():
     for command in commands:

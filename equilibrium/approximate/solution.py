@@ -51,6 +51,10 @@ class ApproximateSolution:
             "long_run_drift": float((np.abs(by_half[1] - by_half[0]) / size).max()),
         }
 
+    def large_errors(self) -> dict[str, float]:
+        """Those above their levels for a warning."""
+        return {name: size for name, size in self.errors().items() if size > WARNING_LEVELS[name]}
+
     def summary(self) -> dict[str, Any]:
         """The size of the game, how well it is solved, and its long run."""
         return {
@@ -61,6 +65,7 @@ class ApproximateSolution:
             "replicates": len(self.strategies),
             "residual": self.accuracy.residual,
             "errors": self.errors(),
+            "large_errors": list(self.large_errors()),
             "long_run": dict(zip(LONG_RUN, self.long_runs.mean(axis=(0, 1)).tolist(), strict=True)),
         }
 

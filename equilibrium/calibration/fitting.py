@@ -67,7 +67,7 @@ def fit(misses: Callable[[Floats], Floats], unknowns: Sequence[Unknown], precisi
     own, values = np.array([[one.value for one in unknowns], [one.guess for one in unknowns]], dtype=float)
     free = problem.independent(values, every)
     while True:
-        values, settled = problem.search(np.where(free, values, own), np.flatnonzero(free).tolist())
+        values, settled = problem.search(np.asarray(np.where(free, values, own), float), np.flatnonzero(free).tolist())
         if precision is NOISY:  # its slopes are dear, and too rough to revise the rank
             return Fitted(values, free, np.zeros_like(free), settled)
         felt = problem.independent(values, sorted(every, key=lambda place: not free[place]))

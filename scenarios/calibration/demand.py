@@ -178,7 +178,7 @@ class DemandStage:
 
     def _checked_shares(self) -> dict[str, float]:
         shares = by_firm(self.facts.chain_shares, self.world)
-        served = self.world.in_reach[:, self.world.population[0] > 0].any(axis=1)[self.world.industry.prices.site]
+        served = self.world.in_reach[self.world.industry.prices.site] @ (self.world.population[0] > 0)
         trading, total = set(self.world.stores.loc[self.is_open & served, "firm"]), sum(shares.values())
         if absent := [firm for firm in shares if firm not in trading]:
             raise InputError(f'"{absent[0]}" has no store at the start that anybody can reach. Leave it out.')

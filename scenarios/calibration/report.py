@@ -52,7 +52,8 @@ def parameter_table(before: World, after: World, named: Collection[str]) -> pd.D
         both = both[before.stores["movable"]] if name in ("fixed_cost", "entry_cost") else both
         means = both.groupby(firms, sort=False).mean()
         alike = len(means) > 1 and np.allclose(means, means.iloc[0], rtol=1e-9, atol=0.0)
-        rows += [(name, "", *means.iloc[0])] if alike else [(name, *row) for row in means.itertuples()]
+        means = means.iloc[:1].set_axis([""]) if alike else means
+        rows += [(name, firm, old, new) for firm, old, new in means.itertuples()]
     return pd.DataFrame(rows, columns=["parameter", "firm", "before", "after"])
 
 

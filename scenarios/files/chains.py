@@ -54,7 +54,7 @@ def _check_patterns(key: str, firm: FirmSection, found: dict[str, str], named: I
 
 
 def _key(name: str) -> str:
-    return plain(name).replace(" ", "")
+    return plain(name).replace(" ", "").rstrip(".")
 
 
 def _more(names: Sequence[str]) -> str:

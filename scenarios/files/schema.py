@@ -267,11 +267,19 @@ class GameSection(Section):
     price_selection: Literal["lowest", "highest"] = "lowest"
 
 
+class UnitsSection(Section):
+    """The words that reports use. They change no number."""
+
+    money: Name = "money units"
+    period: Name = "period"
+
+
 class ScenarioFile(Section):
     """A whole scenario."""
 
     format: Literal[1] = 1
-    name: Name | None = None
+    name: Label | None = None
+    units: UnitsSection = UnitsSection()
     market: MarketSection
     travel: TravelSection | None = None
     consumers: ConsumersSection

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from abm.regime import Regime, regime_in
 from abm.world import World
@@ -33,6 +34,17 @@ def compiled_histories(regimes: Sequence[Regime], runs: int, periods: int, seed:
             world.industry.moves, regime.strategy, world.action_keys, draw_key(seed), period, states
         )
         yield world, played
+
+
+def slot_chances(regimes: Sequence[Regime], runs: int, periods: int, seed: int) -> pd.DataFrame:
+    """The share of runs in which each slot has a store as a period begins: a row for each slot, a column a period."""
+    chances = []
+    for world, played in compiled_histories(regimes, runs, periods, seed):
+        shares = pd.Series(played.states.filled[played.state].mean(axis=0))
+        names = pd.Series([f"{firm}, {site}" for firm, site in world.slot_names], dtype=object)
+        number = names.groupby(names).cumcount() + 1
+        chances.append(shares.set_axis(names.where(number == 1, names + " #" + number.astype(str))))
+    return pd.concat(chances, axis=1, keys=range(periods))
 
 
 def mesa_histories(models: Iterable[RetailModel]) -> Histories:

@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.regime import Regime
 from abm.world import World
-from equilibrium.approximate.solution import WARNING_LEVELS, ApproximateSolution
+from equilibrium.approximate.solution import ApproximateSolution
 from equilibrium.errors import ChainstoreWarning, InputError
 from equilibrium.exact.size import check_fits, memory_available, memory_for_newton
 from equilibrium.exact.solution import ExactSolution, with_long_run
@@ -69,9 +69,7 @@ def solve_world(world: World, solving: Solving, progress: Progress = silent) -> 
     solver, industry = solving.solver, world.industry
     if solver.name == "approximate" and world.players:
         fitted = approximate_cached(industry, solver.seed, solver.replicates, cache=solving.cache, progress=progress)
-        if large := [
-            f"{words(name)} {size:.1%}" for name, size in fitted.errors().items() if size > WARNING_LEVELS[name]
-        ]:
+        if large := [f"{words(name)} {size:.1%}" for name, size in fitted.large_errors().items()]:
             message = (
                 f"The approximate solution is rough: {', '.join(large)}. A larger game.shock_scale makes it surer."
             )

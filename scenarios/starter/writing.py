@@ -45,7 +45,7 @@ def write_starter(zones: str, stores: str, folder: Path, people_column: str | No
         keys |= {"firm_column": firms, "site_names": guesses.site_names(table, firms), "chains": chains}
     keys |= {"movers": min(_MOVERS, len(chains)), "taste_dispersion": _TASTE_DISPERSION, "remarks": STAND_IN_REMARKS}
     keys |= {"name": Path(stores_file.path).name.partition(".")[0]}
-    keys |= {"zones": _seen_from(zones_file, Path()), "stores": _seen_from(stores_file, Path())}
+    keys |= {"zones": _written(zones_file, zones_file.path), "stores": _written(stores_file, stores_file.path)}
     keys |= _stand_ins(keys, layers)
     keys |= {"zones": _seen_from(zones_file, folder), "stores": _seen_from(stores_file, folder)}
     names = [file.stem for file in sorted(_TEMPLATES.glob("*.jinja")) if len(chains) > 1 or "merger" not in file.stem]
@@ -108,6 +108,10 @@ def _seen_from(file: DataFile, folder: Path) -> str | dict[str, Any]:
         path = Path(os.path.relpath(Path(file.path).absolute(), folder.resolve())).as_posix()
     except ValueError:  # they are on two drives
         path = Path(file.path).absolute().as_posix()
+    return _written(file, path)
+
+
+def _written(file: DataFile, path: str) -> str | dict[str, Any]:
     options = file.model_dump(exclude_none=True) | {"path": path}
     return options if len(options) > 1 else path
 

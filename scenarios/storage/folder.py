@@ -39,18 +39,37 @@ def check_writable(folder: Path) -> None:
 @contextmanager
 def result_folder(folder: Path, summary: dict[str, Any], inputs: Sequence[Path]) -> Iterator[Path]:
     """Yield a scratch folder whose files, with `summary.json`, replace those in `folder` if the block succeeds."""
-    check_writable(folder)
+    with _filled_aside(folder) as scratch:
+        yield scratch
+        names = sorted(file.name for file in scratch.iterdir())
+        _write_summary(scratch, {"format": RESULTS_FORMAT, **summary, "files": names, **provenance(inputs)})
+        _publish(scratch, folder, [*names, SUMMARY], summary["command"], inputs)
+
+
+@contextmanager
+def added_files(folder: Path, summary: dict[str, Any]) -> Iterator[Path]:
+    """The same for files that join a saved result, whose `summary` this is."""
+    with _filled_aside(folder) as scratch:
+        yield scratch
+        names = [file.name for file in scratch.iterdir()]
+        _write_summary(scratch, summary | {"files": sorted({*summary["files"], *names})})
+        _check_not_yours(folder, names, ())
+        with _uninterrupted():
+            _swap_in(scratch, folder, [*names, SUMMARY])
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    """That of a saved result."""
+    if not (file := folder / SUMMARY).is_file():
+        raise InputError(f"There is no {file}. Give a folder that a command's --out named.")
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch_name:
-            scratch = Path(scratch_name)
-            yield scratch
-            names = sorted(file.name for file in scratch.iterdir())
-            record = {"format": RESULTS_FORMAT, **summary, "files": names, **_provenance(inputs)}
-            (scratch / SUMMARY).write_text(json.dumps(record, indent=2, allow_nan=False) + "\n", "utf-8")
-            _publish(scratch, folder, [*names, SUMMARY], summary["command"], inputs)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written ({error.strerror or error}). Choose another folder.") from error
+        summary = json.loads(file.read_text("utf-8-sig"))
+        later, _, _ = summary["format"] > RESULTS_FORMAT, summary["command"], summary["files"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{file} is damaged. Restore it, or run the command that made the folder again.") from error
+    if later:
+        raise InputError(f"{file} is from a later chainstore. Upgrade chainstore.")
+    return summary
 
 
 def write_new_files(folder: Path, contents: Mapping[str, bytes]) -> None:
@@ -97,7 +116,8 @@ def with_coordinates(table: gpd.GeoDataFrame) -> pd.DataFrame:
     return plain.assign(lon=middle.x.round(7), lat=middle.y.round(7))
 
 
-def _provenance(inputs: Sequence[Path]) -> dict[str, Any]:
+def provenance(inputs: Sequence[Path]) -> dict[str, Any]:
+    """The hashes of the files that were read, and the versions of the software."""
     hashes = [
         {"file": file.name, "sha256": hashlib.sha256(file.read_bytes()).hexdigest()}
         for file in inputs
@@ -107,11 +127,30 @@ def _provenance(inputs: Sequence[Path]) -> dict[str, Any]:
     return {"inputs": hashes, "versions": versions}
 
 
-def _publish(scratch: Path, folder: Path, names: list[str], command: str, inputs: Sequence[Path]) -> None:
+@contextmanager
+def _filled_aside(folder: Path) -> Iterator[Path]:
+    check_writable(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
+            yield Path(scratch)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be written ({error.strerror or error}). Choose another folder.") from error
+
+
+def _write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    (folder / SUMMARY).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", "utf-8")
+
+
+def _check_not_yours(folder: Path, names: list[str], inputs: Sequence[Path]) -> None:
     protected = {file.resolve() for file in inputs}
     for name in names:
         if (folder / name).resolve() in protected or (folder / name).is_dir():
             raise InputError(f"The results would overwrite {folder / name}, which is yours. Choose another folder.")
+
+
+def _publish(scratch: Path, folder: Path, names: list[str], command: str, inputs: Sequence[Path]) -> None:
+    _check_not_yours(folder, names, inputs)
     earlier_command, earlier_files = _earlier_results(folder)
     outdated = [file for file in folder.iterdir() if file.name in earlier_files - set(names) and file.is_file()]
     with _uninterrupted():

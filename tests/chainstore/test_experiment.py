@@ -47,8 +47,9 @@ def test_compare_still_writes_all_that_it_wrote_in_format_1(command, tmp_path):
     assert "held fixed" in result.stdout
     sample = SAMPLES / "comparison-1"
     saved, fresh = (json.loads((folder / "summary.json").read_text()) for folder in (sample, tmp_path / "out"))
-    assert set(saved) <= set(fresh) and len(saved["files"]) == 8
-    for name in saved["files"]:
+    tables = [name for name in saved["files"] if name.endswith(".csv")]
+    assert set(saved) <= set(fresh) and len(tables) == 8
+    for name in tables:
         old, new = pd.read_csv(sample / name), pd.read_csv(tmp_path / "out" / name)
         assert_frame_equal(new[old.columns], old, rtol=1e-5, atol=1e-5)
 

@@ -12,7 +12,7 @@ from PIL import Image
 
 from equilibrium.errors import InputError
 from visualizations.changes import Changes, changes_in
-from visualizations.firms import styles_of_run
+from visualizations.firms import styles_of_runs
 from visualizations.maps import catchment_map, period_map
 from visualizations.maps.shading import UNINHABITED, UNSERVED
 from visualizations.maps.spacing import keep_apart
@@ -34,7 +34,7 @@ def areas(ax, record):
     image = pixels(ax)[:, : int(ax.bbox.x1)]
     return {
         firm: int((image == np.round(255 * np.array(to_rgb(style.colour)))).all(axis=2).sum())
-        for firm, style in styles_of_run(record).items()
+        for firm, style in styles_of_runs(record).items()
     }
 
 
@@ -80,7 +80,7 @@ def test_holes_stay_empty_and_islands_are_shaded(make_record):
     region = shapely.union(shapely.box(0, 0, 8, 10) - shapely.box(3, 1, 5, 3), shapely.box(9, 0, 10, 2))
     record = make_record([{("A", "west"): 1.0}], region=region, grid=(1, 1))
     ax = catchment_map(record.setting, record.stores, record.cells)
-    tint = styles_of_run(record)["A"].tint
+    tint = styles_of_runs(record)["A"].tint
     assert colours_at(ax, (4, 2), (9.5, 1), (1, 1), (8.5, 1)) == [PAPER, tint, tint, PAPER]
 
 
@@ -103,7 +103,7 @@ def test_the_scale_bar_is_as_long_as_it_says(story):
 def test_firms_with_slots_keep_their_own_marker_among_many(make_record):
     minor = {(f"minor {number}", "east"): 1.0 for number in range(12)}
     record = make_record([minor], slots=[(f"mover {number}", "west") for number in range(9)])
-    styles = styles_of_run(record)
+    styles = styles_of_runs(record)
     assert len({(style.colour, style.shape) for firm, style in styles.items() if "mover" in firm}) == 9
     assert "12 other chains" in legend_labels(period_map(record, 0))
 

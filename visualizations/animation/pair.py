@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgba_array
 
-from abm.results import Record, Setting
+from abm.results import Record
 from equilibrium.errors import InputError
 from equilibrium.types import Progress, silent
 from visualizations.animation.files import Film, write_film
@@ -16,7 +16,7 @@ from visualizations.animation.panels import RunningChart, table_height
 from visualizations.animation.stage import Frame, Stage
 from visualizations.changes import changes_in
 from visualizations.charts.time_axis import mark_population, population_colours, set_time_axis, set_value_axis
-from visualizations.firms import firm_styles
+from visualizations.firms import joint_setting, styles_of_runs
 from visualizations.maps.market_map import MarketMap
 from visualizations.maps.shading import UNINHABITED, SurplusShading
 from visualizations.style import FAINT, INK, MUTED, fit_text, new_figure
@@ -59,8 +59,7 @@ class PairSlide:
         ]
         # Both maps are fitted to both runs, so that a store has the same place and scale on either side.
         stores, cells = (pd.concat(tables, ignore_index=True) for tables in zip(*self._tables, strict=True))
-        joint = _joint_setting(baseline.setting, changed.setting)
-        styles = firm_styles(joint, baseline.stores[baseline.stores["period"] == baseline.periods["period"].iloc[0]])
+        joint, styles = joint_setting(*records), styles_of_runs(*records)
         shading = SurplusShading(cells)
         self.figure = figure = new_figure(_WIDTH, _HEIGHT, dpi=100)
         self.maps, self._news = [], []
@@ -128,9 +127,3 @@ class PairSlide:
         ax.locator_params(axis="y", nbins=4)
         mark_population(ax, self._records[0].periods)
         return RunningChart(ax, lines[::-1], digits=4)
-
-
-def _joint_setting(baseline: Setting, changed: Setting) -> Setting:
-    """The baseline's, with the firms and slots that the policy adds."""
-    firms, slots = dict.fromkeys(baseline.firms + changed.firms), dict.fromkeys(baseline.slots + changed.slots)
-    return replace(baseline, firms=tuple(firms), slots=tuple(slots))

@@ -17,7 +17,7 @@ from visualizations.animation.stage import Frame, Stage
 from visualizations.changes import changes_in
 from visualizations.charts.time_axis import mark_population, population_colours
 from visualizations.charts.welfare import plot_accounts
-from visualizations.firms import FirmStyle, styles_of_run
+from visualizations.firms import FirmStyle, styles_of_runs
 from visualizations.maps.basemap import view_of
 from visualizations.maps.market_map import MarketMap
 from visualizations.maps.shading import UNINHABITED, Shade, make_shading
@@ -45,7 +45,7 @@ class RunSlide:
         # Plain tables, because geopandas is slow to pick rows.
         self._stores, self._cells = (pd.DataFrame(table) for table in (record.stores, record.cells))
         self._bands = population_colours(record.periods)
-        styles = styles_of_run(record)
+        styles = styles_of_runs(record)
         shading = make_shading(shade, record.cells, styles)
         self.figure = figure = new_figure(_WIDTH, _HEIGHT, dpi=100)
 

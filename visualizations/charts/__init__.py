@@ -1,6 +1,7 @@
-"""Charts of a run, period by period."""
+"""Charts of a run or of a solution, period by period."""
 
+from visualizations.charts.chances import chances_chart
 from visualizations.charts.timeline import network_timeline
 from visualizations.charts.welfare import welfare_chart
 
-__all__ = ["network_timeline", "welfare_chart"]
+__all__ = ["chances_chart", "network_timeline", "welfare_chart"]

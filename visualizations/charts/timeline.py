@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from abm.results import Record
 from visualizations.changes import Store, stores_in
 from visualizations.charts.time_axis import mark_population, set_time_axis
-from visualizations.firms import moving_firms, styles_of_run
+from visualizations.firms import moving_firms, styles_of_runs
 from visualizations.style import FAINT, INK, MUTED, add_legend, new_axes, set_title, shorten
 
 _GAP_BETWEEN_FIRMS = 0.6
@@ -25,7 +25,7 @@ def network_timeline(record: Record, ax: Axes | None = None) -> Axes:
     firms = moving_firms(record.setting)
     row_inches = 0.3 if len(slots) <= 30 else 0.14
     ax = ax or new_axes(10, 1.6 + row_inches * max(len(slots) + _GAP_BETWEEN_FIRMS * len(firms), 5))
-    styles = styles_of_run(record)
+    styles = styles_of_runs(record)
     ordered = sorted(slots, key=lambda slot: firms.index(slot[0]))
     rows = [row + _GAP_BETWEEN_FIRMS * firms.index(firm) for row, (firm, *_) in enumerate(ordered)]
     for row, slot in zip(rows, ordered, strict=True):

@@ -26,29 +26,39 @@ def fan_charts(effects: Effects, policy: str) -> Axes:
         "Change from the baseline in each period, undiscounted. Runs are paired on the same draws.",
         panel_height=2.5,
     )
-    periods, spread = select(effects.periods, policy=policy), select(effects.spread, policy=policy)
-    span = periods[["period"]].drop_duplicates().sort_values("period")
     for position, (measure, ax) in enumerate(sheet.panels.items()):
-        set_time_axis(ax, span)
-        set_value_axis(ax)
+        draw_fan(ax, effects, policy, measure)
         if position < len(sheet.panels) - 3:
             ax.set_xlabel("")
-        means = periods[periods["measure"] == measure].set_index("period").reindex(span["period"])
-        if means["difference"].isna().all():
-            ax.set_yticks([])
-            say(ax, "No sales to compare")
-            continue
-        quantiles = spread[spread["measure"] == measure].pivot(index="period", columns="quantile", values="difference")
-        _draw_fan(ax, means, quantiles.reindex(means.index))
-        mark_changes(ax)
+    return sheet.finish(fan_keys(effects, policy))
+
+
+def draw_fan(ax: Axes, effects: Effects, policy: str, measure: str) -> None:
+    """One measure's change, with its axes."""
+    periods = select(effects.periods, policy=policy)
+    span = periods[["period"]].drop_duplicates().sort_values("period")
+    set_time_axis(ax, span)
+    set_value_axis(ax)
+    means = select(periods, measure=measure).set_index("period").reindex(span["period"])
+    if means["difference"].isna().all():
+        ax.set_yticks([])
+        say(ax, "No sales to compare")
+        return
+    spread = select(effects.spread, policy=policy, measure=measure)
+    _draw_bands(ax, means, spread.pivot(index="period", columns="quantile", values="difference").reindex(means.index))
+    mark_changes(ax)
+
+
+def fan_keys(effects: Effects, policy: str) -> list[tuple[Artist, str]]:
+    """The legend of `draw_fan`."""
     entries: list[tuple[Artist, str]] = [(key(color=INK), "Mean"), (Patch(color=_INTERVAL), "95% interval of the mean")]
     entries += [(Patch(color=colour), label) for _, _, colour, label in reversed(_FANS)]
-    if has_exact(periods):
+    if has_exact(select(effects.periods, policy=policy)):
         entries.append((key(color=_EXACT, ls=_DASHES), "Exact expectation"))
-    return sheet.finish(entries)
+    return entries
 
 
-def _draw_fan(ax: Axes, means: pd.DataFrame, quantiles: pd.DataFrame) -> None:
+def _draw_bands(ax: Axes, means: pd.DataFrame, quantiles: pd.DataFrame) -> None:
     periods = means.index.to_numpy()
     if len(periods) == 1:
         # A band needs two ends.

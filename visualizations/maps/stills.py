@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from abm.results import Record, Setting
 from equilibrium.errors import InputError
 from visualizations.changes import Changes, changes_in
-from visualizations.firms import firm_styles, styles_of_run
+from visualizations.firms import firm_styles, styles_of_runs
 from visualizations.maps.market_map import MarketMap
 from visualizations.maps.shading import FirmShading, Shade, make_shading
 from visualizations.style import count_stores, new_figure, set_title, shorten
@@ -29,7 +29,7 @@ def period_map(record: Record, period: int, shade: Shade = "surplus", ax: Axes |
     if period not in population.index:
         first, last = population.index[[0, -1]]
         raise InputError(f"The run has no period {period}. Choose one from {first} to {last}.")
-    styles = styles_of_run(record)
+    styles = styles_of_runs(record)
     shading = make_shading(shade, record.cells, styles)
     ax = ax or map_axes()
     picture = MarketMap(ax, record.setting, record.stores, record.cells, styles, shading)

@@ -98,8 +98,8 @@ def _without_bends(edges: Edges, needed: Ints) -> tuple[Edges, Ints]:
     run = run_of_node[bend]
     run_weight = np.bincount(run[bends > 0], edges.weight[bends > 0])
     # Two edges lead out of each run, unless it is a ring that meets nothing.
-    exits = np.flatnonzero(bends == 1)
-    exits = exits[np.argsort(run[exits], kind="stable")].reshape(-1, 2)
+    ends = np.flatnonzero(bends == 1)
+    exits = ends[np.argsort(run[ends], kind="stable")].reshape(-1, 2)
     number = np.cumsum(~is_bend) - 1
     between = number[np.vstack([edges.between[bends == 0], other[exits]])]
     weight = np.append(edges.weight[bends == 0], run_weight[run[exits[:, 0]]])

@@ -40,7 +40,7 @@ class Names:
         if len(unknown := distinct[found < 0]):
             more = f" (and {len(unknown) - 1:,} more)" if len(unknown) > 1 else ""
             if absent.any():
-                name = self.names[absent.argmax()]
+                name = self.names[int(absent.argmax())]
                 likest = get_close_matches(name, list(unknown), n=1, cutoff=0.0)[0]
                 raise InputError(
                     f'{file} lacks the {self.kind} "{name}", and has "{likest}"{more}, which is no {self.kind}. '

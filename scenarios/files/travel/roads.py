@@ -114,14 +114,14 @@ def _stubs(network: Network, land: Land, section: TravelSection, market: Market,
     part, segment = land.roads(segments)
     longest_first = np.argsort(-length[piece[segment]], kind="stable")
     short[piece[segment[longest_first[np.unique(part[longest_first], return_index=True)[1]]]]] = False
-    unit, length = market.distance_unit or "units", length * market.scale
+    unit, span = market.distance_unit or "units", length * market.scale
     if count := short.sum():
         pieces = "1 short piece that meets" if count == 1 else f"{count:,} short pieces that meet"
-        note(f"{file}: left out {pieces} no other road, {number(length[short].sum())} {unit} in all.")
+        note(f"{file}: left out {pieces} no other road, {number(span[short].sum())} {unit} in all.")
     if (~short).sum() > 1:
         note(
             f"{file}: the roads form {(~short).sum():,} networks with no way between them, the shortest of "
-            f"{number(length[~short].min())} {unit}. If those are not islands, raise travel.max_gap or travel.max_stub."
+            f"{number(span[~short].min())} {unit}. If those are not islands, raise travel.max_gap or travel.max_stub."
         )
     return short[piece]
 

@@ -34,7 +34,7 @@ def trips_of_table(table: Table, section: TravelSection, zones: Names, sites: Na
     """(sites, zones); infinite where there is no way."""
     entries = _entries(table, section, zones, sites)
     known = (entries.zone >= 0) & (entries.site >= 0) & ~np.isnan(entries.time)
-    entries = _Entries(*(values[known] for values in entries))
+    entries = _Entries._make(values[known] for values in entries)
     _check_repeats(entries, table.file, zones, sites)
     trips = np.full((len(sites.names), len(zones.names)), np.nan)
     trips[entries.site, entries.zone] = entries.time
