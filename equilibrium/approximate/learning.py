@@ -34,11 +34,10 @@ _MOVES_PER_FEATURE, _FEWEST_MOVES = 0.5, 300
 _ROUNDS_KEPT = 3
 _INERTIA = 0.05  # a pull towards the last values, without which states outside the sample can make them run away
 _RIDGE = (0.0, 1e-4, 1.0, 1e-3, 0.5, 0.5)  # for each block of features, in networks' worth of weight
-
-
-def default_features(game: DynamicGame) -> Features:
-    """All the pairs of up to 40 slots, and four for each slot of a large game. Crosses are a fixed budget."""
-    return Features(pairs=max(780, 4 * game.slots), crosses=300)
+# A firm takes the best of its slots, and so of the errors in their values. Among hundreds, that feeds on itself.
+_CROWDED_SLOTS, _CROWDED_RIDGE = 150, (0.0, 0.0, 0.0, 1.3, 40.0, 40.0)
+FEATURES = Features(pairs=780, crosses=300)
+"""That is all the pairs of up to 40 slots."""
 
 
 def learn(
@@ -152,7 +151,10 @@ def _evaluate(basis: Basis, samples: Sequence[Sample], strategy: ApproximateStra
 
 
 def _ridge(basis: Basis) -> Floats:
-    return np.repeat(_RIDGE, [block.stop - block.start for block in basis.blocks])
+    crowding = max(0.0, (basis.industry.moves.slots / _CROWDED_SLOTS) ** 2 - 1.0)
+    return np.repeat(
+        np.add(_RIDGE, crowding * np.array(_CROWDED_RIDGE)), [block.stop - block.start for block in basis.blocks]
+    )
 
 
 def _solve(matrix: Floats, moments: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from equilibrium.approximate.accuracy import Accuracy, measure_accuracy
 from equilibrium.approximate.basis import Features
-from equilibrium.approximate.learning import PILOT_STEPS, STEPS, check_finite, default_features, learn
+from equilibrium.approximate.learning import FEATURES, PILOT_STEPS, STEPS, check_finite, learn
 from equilibrium.approximate.sampling import joined, new_seed, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.game import STAY
@@ -73,7 +73,7 @@ class ApproximateSolution:
 def _unknowns(industry: Industry) -> int:
     """Roughly the side of the linear system that evaluates a strategy."""
     game = industry.moves
-    design, summaries = default_features(game), 2 * game.players + 2
+    design, summaries = FEATURES, 2 * game.players + 2
     pairs, crosses = min(design.pairs, game.slots * (game.slots - 1) // 2), min(design.crosses, game.slots * summaries)
     return (game.slots + pairs + crosses + summaries**2) * len(game.transition)
 
@@ -99,7 +99,7 @@ def check_limits(industry: Industry) -> None:
 
 
 def solve_approximately(
-    industry: Industry, seed: int, replicates: int, progress: Progress = silent, features: Features | None = None
+    industry: Industry, seed: int, replicates: int, progress: Progress = silent, features: Features = FEATURES
 ) -> ApproximateSolution:
     """Learn so many strategies, simulate the long run of each, and measure the error of the first."""
     check_limits(industry)
@@ -109,8 +109,8 @@ def solve_approximately(
         progress("Solving the game approximately", next(rounds))
 
     on_round()
-    design, rng = features or default_features(industry.moves), np.random.default_rng([seed])
-    strategies = tuple(learn(industry, design, [seed, 1 + replicate], on_round) for replicate in range(replicates))
+    rng = np.random.default_rng([seed])
+    strategies = tuple(learn(industry, features, [seed, 1 + replicate], on_round) for replicate in range(replicates))
     runs, long_runs = int(np.clip(_SLOTS_TIMES_RUNS // industry.moves.slots, 12, 250)), []
     for strategy in strategies:
         long_runs.append(_long_run(strategy, runs, new_seed(rng)))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from abm.world import World
-from equilibrium.approximate.learning import default_features, learn
+from equilibrium.approximate.learning import FEATURES, learn
 from equilibrium.calibration.fitting import NOISY, SMOOTH, Unknown
 from equilibrium.calibration.turnover import Turnover, exact_turnover, simulated_turnover, store_gains
 from equilibrium.errors import InputError, note
@@ -75,7 +75,7 @@ class TurnoverStage:
             trial = self._industry(industry, values)
             if table:
                 return self._measured(*exact_turnover(solve_exactly(trial, table=table), periods))
-            strategy = learn(trial, default_features(trial.moves), [solver.seed, 1], lambda: None)
+            strategy = learn(trial, FEATURES, [solver.seed, 1], lambda: None)
             return self._measured(*simulated_turnover([strategy], periods, solver.seed))
 
         found = Search({key: unknown.value for key, unknown in unknowns.items()}, [], [], True)
