@@ -55,7 +55,7 @@ class Firm(mesa.Agent):
 
     model: RetailModel
 
-    def __init__(self, model: RetailModel, name: str) -> None:
+    def __init__(self, model: mesa.Model, name: str) -> None:
         super().__init__(model)
         self.name = name
         self.books = Books()

@@ -101,7 +101,8 @@ def market_of_points(
     cloud = shapely.multipoints(distinct)
     if outline is None:
         gap = np.median(KDTree(distinct).query(distinct, 2)[0][:, 1]) if len(distinct) > 1 else 1.0 / scale
-        outline = shapely.concave_hull(cloud, ratio=0.2 if len(distinct) > 100 else 1.0).buffer(gap, quad_segs=4)
+        looseness = min(0.2, 8.0 / math.sqrt(len(distinct))) if len(distinct) > 100 else 1.0
+        outline = shapely.concave_hull(cloud, ratio=looseness).buffer(gap, quad_segs=4)
     shapes = np.array([outline])
     if len(distinct) > 1:
         shapes = shapely.get_parts(shapely.voronoi_polygons(cloud, extend_to=outline, ordered=True))

@@ -90,7 +90,8 @@ class RetailModel(mesa.Model):
         game, before = self._regime.world.industry.moves, self._network
         if not game.same_period:
             self._clear_prices()
-        choices = {name: self._ask(name, player) for player, name in enumerate(self._regime.world.players)}
+        players = enumerate(self._regime.world.players)
+        choices = {name: ask(self.firms[name], self._options(name, player)) for player, name in players}
         moves = game.grant(before, sum(1 << choice._slot for choice in choices.values() if choice._slot != STAY))
         if game.same_period:
             self._network = before ^ moves
@@ -106,16 +107,6 @@ class RetailModel(mesa.Model):
         for name, (stores, *trade, public) in zip(self._regime.world.firms, clearing.by_firm.tolist(), strict=True):
             self.firms[name].books = Books(int(stores), *trade)
             self.firms[name].books.public_spending = public
-
-    def _ask(self, name: str, player: int) -> Option:
-        options = self._options(name, player)
-        choice = self.firms[name].decide(list(options))
-        if choice not in options:
-            raise InputError(
-                f"{type(self.firms[name]).__name__}.decide must return one of the options that it is given, "
-                f'but for "{name}" it returned {choice!r}.'
-            )
-        return choice
 
     def _options(self, name: str, player: int) -> list[Option]:
         """What a player may do, with this period's shocks, less what the rules or the regulator refuse."""
@@ -174,6 +165,17 @@ class RetailModel(mesa.Model):
         if self._regime.world is not earlier:
             filled = unpack(self._network, len(earlier.slot_store))[None]
             self._network = pack(self._regime.world.inherit(earlier, filled)[0])
+
+
+def ask(firm: Firm, options: list[Option]) -> Option:
+    """A firm's choice, which must be one of its options."""
+    choice = firm.decide(list(options))
+    if choice not in options:
+        raise InputError(
+            f"{type(firm).__name__}.decide must return one of the options that it is given, "
+            f'but for "{firm.name}" it returned {choice!r}.'
+        )
+    return choice
 
 
 def check_firm_classes(classes: Mapping[str, type[Firm]], names: Iterable[str]) -> None:

@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from abm.agents import Firm, Option
+    from abm.expansion.model import ExpansionModel
     from abm.model import RetailModel
     from chainstore.calibration import Calibration
     from chainstore.comparison import Comparison
     from chainstore.equilibria import Equilibria
+    from chainstore.expansion import Expansion, load_expansion
     from chainstore.preemption import Preemption
     from chainstore.prices import Prices
     from chainstore.report import rebuild_report
+    from chainstore.result import Result
     from chainstore.run import Run
     from chainstore.scenario import Scenario, load
     from chainstore.solution import Solution
@@ -31,11 +34,14 @@ __all__ = [
     "ChainstoreWarning",
     "Comparison",
     "Equilibria",
+    "Expansion",
+    "ExpansionModel",
     "Firm",
     "InputError",
     "Option",
     "Preemption",
     "Prices",
+    "Result",
     "RetailModel",
     "Run",
     "Scenario",
@@ -45,19 +51,23 @@ __all__ = [
     "Sweep",
     "TableSolution",
     "load",
+    "load_expansion",
     "rebuild_report",
     "solve_table",
 ]
 
 _HOMES = {
     "abm.agents": ("Firm", "Option"),
+    "abm.expansion.model": ("ExpansionModel",),
     "abm.model": ("RetailModel",),
     "chainstore.calibration": ("Calibration",),
     "chainstore.comparison": ("Comparison",),
     "chainstore.equilibria": ("Equilibria",),
+    "chainstore.expansion": ("Expansion", "load_expansion"),
     "chainstore.preemption": ("Preemption",),
     "chainstore.prices": ("Prices",),
     "chainstore.report": ("rebuild_report",),
+    "chainstore.result": ("Result",),
     "chainstore.run": ("Run",),
     "chainstore.scenario": ("Scenario", "load"),
     "chainstore.solution": ("Solution",),

@@ -17,6 +17,8 @@ def rebuild_report(folder: str | os.PathLike[str], *, pictures: bool = True, pro
     summary = read_summary(folder := Path(folder))
     if summary["command"] not in ("run", "compare"):
         raise InputError(f"{folder} holds the results of `{summary['command']}`. Give those of `run` or `compare`.")
+    if summary.get("scenario", {}).get("kind") == "expansion":
+        raise InputError(f"{folder} holds the results of an expansion, which has no report.")
     result = read_record(folder)
     with added_files(folder, summary) as out:
         write_page(result, summary, out)

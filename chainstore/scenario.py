@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ from chainstore.comparison import Comparison
 from chainstore.equilibria import Equilibria
 from chainstore.preemption import Preemption
 from chainstore.prices import Prices
+from chainstore.result import Origin, Result
 from chainstore.solution import Solution
 from chainstore.sweep import Sweep
 from equilibrium.errors import check_choice, check_count
@@ -146,6 +147,26 @@ class Scenario:
         slots = world.industry.start if network is None else world.network_of(network)
         return Prices(study, Snapshot(world, slots, world.populations.index(state)))
 
+    def markets(
+        self,
+        network: str | Iterable[tuple[str, str]] | None = None,
+        *,
+        against: str | Sequence[str] = (),
+        tolerance: float = 0.01,
+        restarts: int = 1000,
+        seed: int = 0,
+        progress: Progress = silent,
+    ) -> Result:
+        """Divide a network's stores into markets that share few customers: the tables `sites`, `cells` and `loss`.
+
+        `against` names the zones' column, or columns, of an administrative division to compare with.
+        """
+        from chainstore.markets import markets_of
+        from scenarios.experiments.markets import open_stores, rule_of
+
+        rule, whole = rule_of(tolerance, restarts, seed), open_stores(self.prices(network)._snapshot)
+        return markets_of(self._origin("markets"), whole, rule, self._loaded.zones, against, progress)
+
     def solve(
         self,
         *,
@@ -254,6 +275,10 @@ class Scenario:
         with blame(self._loaded.source):
             table = preemption_table(self._world, grid, progress)
         return Preemption(Study.of(self._loaded), grid, table)
+
+    def _origin(self, command: str) -> Origin:
+        study = Study.of(self._loaded)
+        return Origin(command=command, name=self.name, description=study.description, inputs=study.inputs)
 
     def _map(self, ax: Axes | None) -> Axes:
         from visualizations.maps import scenario_map

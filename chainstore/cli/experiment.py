@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import options
+from chainstore.cli import expansion, options
 from chainstore.cli.summaries import how_solved, show_files
 from chainstore.cli.terminal import load_to_solve, say, show_table, working
 from equilibrium.errors import InputError
@@ -20,6 +20,7 @@ _POLICY_HELP = "A policy file, or the NAME of a policy-NAME.toml beside the scen
 
 
 def compare(
+    context: typer.Context,
     scenario: options.Scenario,
     policies: Annotated[list[str], typer.Argument(metavar="POLICY...", help=_POLICY_HELP)],
     runs: options.Runs = 1000,
@@ -49,6 +50,12 @@ def compare(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Say who gains and loses under each policy, where, and how sure that is."""
+    counts = {"runs": runs, "periods": periods, "seed": seed}
+    if expansion.is_expansion(context, scenario, "policies", *counts):
+        expansion.compare(
+            scenario, policies, {key: counts[key] for key in counts if expansion.was_given(context, key)}, out
+        )
+        return
     with working(out) as progress:
         loaded = load_to_solve(scenario, solver)
         chosen = chainstore.Solver(solver, seed=solver_seed, replicates=replicates, paths=paths, horizon=horizon)

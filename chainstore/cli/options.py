@@ -7,7 +7,9 @@ import typer
 
 Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled example's name.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
-Periods = Annotated[int, typer.Option(min=1, metavar="T", help="How many periods to simulate.")]
+Periods = Annotated[
+    int, typer.Option(min=1, metavar="T", help="How many periods to simulate; all of an expansion if left out.")
+]
 Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed gives the same results.")]
 Solver = Annotated[
     Literal["auto", "exact", "approximate", "simulated"],

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import options
+from chainstore.cli import expansion, options
 from chainstore.cli.summaries import show_files
 from chainstore.cli.terminal import say, show_table, working
 from scenarios.wording import number, words
@@ -18,13 +18,17 @@ Values = Annotated[
 
 
 def preemption(
+    context: typer.Context,
     scenario: options.Scenario = "paper",
     out: options.Out = options.OUT,
     travel_cost: Values = None,
     exit_value: Values = None,
     entry_cost: Values = None,
 ) -> None:
-    """Measure spatial preemption, and redraw figures 3 and 4 of the 2006 paper."""
+    """Measure preemption: in a city as in the 2006 paper, or at each opening of an expansion."""
+    if expansion.is_expansion(context, scenario):
+        expansion.preemption(scenario, out)
+        return
     with working(out) as progress:
         loaded = chainstore.load(scenario)
         found = loaded.preemption(

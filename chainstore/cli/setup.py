@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import options, summaries
+from chainstore.cli import expansion, options, summaries
 from chainstore.cli.terminal import explained, say, show_table, working
 from scenarios.examples import copy, descriptions
 
@@ -50,8 +50,11 @@ def init(
     say(f"Next: chainstore check {named}. Then put what you know in facts.toml, and: chainstore calibrate {named}")
 
 
-def check(scenario: options.Scenario, out: options.Out = options.OUT) -> None:
+def check(context: typer.Context, scenario: options.Scenario, out: options.Out = options.OUT) -> None:
     """Say what is read of a scenario and its files, and draw it."""
+    if expansion.is_expansion(context, scenario):
+        expansion.check(scenario, out)
+        return
     with working(out):
         loaded = chainstore.load(scenario)
         loaded.check(out)

@@ -5,11 +5,12 @@ from typing import Annotated, Literal
 import typer
 
 import chainstore
-from chainstore.cli import options, summaries
-from chainstore.cli.terminal import load_to_solve, working
+from chainstore.cli import expansion, options, summaries
+from chainstore.cli.terminal import explained, load_to_solve, working
 
 
 def run(
+    context: typer.Context,
     scenario: options.Scenario,
     periods: options.Periods = 30,
     seed: options.Seed = 0,
@@ -27,11 +28,15 @@ def run(
     cache: options.Cache = True,
 ) -> None:
     """Simulate one history, and draw its animated map."""
-    with working(out) as progress:
+    with explained():
         if video:
             from visualizations.animation import check_video_support
 
             check_video_support()
+    if expansion.is_expansion(context, scenario, "periods", "seed", "video"):
+        expansion.run(scenario, periods if expansion.was_given(context, "periods") else None, seed, video, out)
+        return
+    with working(out) as progress:
         loaded = load_to_solve(scenario, solver)
         chosen = chainstore.Solver(solver, seed=solver_seed, replicates=replicates, paths=paths, horizon=horizon)
         solution = loaded.solve(policy=policy, solver=chosen, cache=cache, progress=progress)

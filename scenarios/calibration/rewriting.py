@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import warnings
 from collections.abc import Iterable, Mapping, MutableMapping
 from pathlib import Path
 from typing import Any, get_args
@@ -41,7 +42,7 @@ def scenario_text(scenario: LoadedScenario, text: str, changes: Changes, remarks
     others = [(settings.other_firms, document.get("other_firms"), ~stores["firm"].isin(named))]
     for key, value in changes.items():
         if key in _SECTION_OF:
-            document[_SECTION_OF[key]][key] = _rounded(value)
+            document[_SECTION_OF[key]][key] = rounded(value)
             continue
         for section, table, rows in (*chains, *others):
             mine = stores.assign(new=value)[rows & (stores["movable"] | (key != "entry_cost"))].drop_duplicates("site")
@@ -70,18 +71,28 @@ def policy_texts(home: Path, folder: Path) -> dict[str, str]:
     return texts
 
 
+def moved_document(path: Path, schema: type[BaseModel], folder: Path) -> Any:
+    """A file as an editable document, with paths that lead from `folder`."""
+    with warnings.catch_warnings(action="ignore"):  # the notes have been given
+        document = tomlkit.parse(toml_text(path))
+        settings = validate(schema, document.unwrap())
+    respell_keys(document, settings)
+    _move_paths(settings, document, path.parent, folder)
+    return document
+
+
 def digest(content: bytes) -> str:
     """By which a later calibration knows a file as its own."""
     return hashlib.sha256(content).hexdigest()
 
 
 def check_replaceable(folder: Path, inputs: Iterable[Path], texts: Mapping[str, str] | None = None) -> None:
-    """Refuse to overwrite an input, or a scenario or policy that no calibration wrote as it stands."""
+    """Refuse to overwrite an input, or a scenario or policy that no command wrote as it stands."""
     try:
         earlier = dict(json.loads((folder / SUMMARY).read_text("utf-8"))["written"])
     except (OSError, ValueError, KeyError, TypeError):
         earlier = {}
-    for name in (SCENARIO, *(texts or ()), *earlier):
+    for name in (*(texts or [SCENARIO]), *earlier):
         if not (file := folder / name).is_file():
             continue
         own = earlier.get(name), digest((texts or {}).get(name, "").encode())
@@ -97,11 +108,11 @@ def _in_form(setting: object, stores: pd.DataFrame, key: str) -> float | dict[st
     if np.abs(slope * old + shift - new).max() <= 1e-10 * size:
         if isinstance(setting, FromColumn):
             base = slope * setting.base + shift
-            numbers = {"slope": _rounded(slope * setting.slope), "base": _rounded(base * (abs(base) > 1e-10 * size))}
+            numbers = {"slope": rounded(slope * setting.slope), "base": rounded(base * (abs(base) > 1e-10 * size))}
             return setting.model_dump(exclude_unset=True) | numbers
         if not isinstance(setting, dict):
-            return _rounded(new[0])
-    return {site: _rounded(value) for site, value in stores["new"].items()}
+            return rounded(new[0])
+    return {site: rounded(value) for site, value in stores["new"].items()}
 
 
 def _assign(table: Any, key: str, value: float | dict[str, Any]) -> None:
@@ -144,5 +155,6 @@ def _seen_from(folder: Path, home: Path, path: str) -> str:
         return (home.resolve() / path).as_posix()
 
 
-def _rounded(value: Any) -> float:
+def rounded(value: Any) -> float:
+    """As a file should have it."""
     return float(f"{value:.{_DIGITS}g}") + 0.0

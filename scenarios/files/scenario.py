@@ -14,6 +14,7 @@ from scenarios.files.firms import build_stores, with_groups
 from scenarios.files.geography.market import build_market
 from scenarios.files.geography.population import build_population, density, local_tastes
 from scenarios.files.geography.sites import build_sites
+from scenarios.files.kinds import check_kind
 from scenarios.files.schema import SCENARIO_FORMAT, ScenarioFile, Tastes
 from scenarios.reading.layers import Layers
 from scenarios.reading.toml import blame, read_toml, validate
@@ -39,6 +40,7 @@ class LoadedScenario:
 
 def load_scenario(source: str | os.PathLike[str]) -> LoadedScenario:
     """Read a scenario file, a folder that holds `scenario.toml`, or a bundled example."""
+    check_kind(source, "city")
     path = examples.locate(source)
     with blame(os.fspath(source)):
         settings = validate(ScenarioFile, read_toml(path, SCENARIO_FORMAT))

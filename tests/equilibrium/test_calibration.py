@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from equilibrium.approximate.learning import default_features, learn
+from equilibrium.approximate.learning import FEATURES, learn
 from equilibrium.calibration.destinations import fit_decay
 from equilibrium.calibration.fitting import SMOOTH, Unknown, fit
 from equilibrium.calibration.inversion import demand_today, revenue_by_quality
@@ -56,7 +56,7 @@ def test_a_survey_that_cannot_tell_is_refused(trips):
 
 def test_simulated_turnover_is_near_the_exact(tmp_path):
     industry = load_world(tmp_path, duopoly()).industry
-    strategy = learn(industry, default_features(industry.moves), [0], lambda: None)
+    strategy = learn(industry, FEATURES, [0], lambda: None)
     exact = exact_turnover(solve_exactly(industry), 3)
     for found, expected in zip(simulated_turnover([strategy], 3, 0), exact, strict=True):
         assert_allclose(np.hstack(found), np.hstack(expected), atol=0.03)

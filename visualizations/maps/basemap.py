@@ -19,6 +19,7 @@ _MARGIN = 0.02
 _FOOT = 0.1
 """The share of a map's height that holds its scales, under the market."""
 _SCALE_LEVEL = 0.04
+_MOST_BORDERS = 5000  # more would hide the shading
 
 
 class Basemap:
@@ -36,7 +37,7 @@ class Basemap:
         ax.add_collection(self.cells, autolim=False)
         self.lines: list[Artist] = []
         """What is drawn over the cells."""
-        if market.kind != "grid":
+        if market.kind != "grid" and len(market.zones) <= _MOST_BORDERS:
             self._trace(market.zones.geometry.to_numpy(), PAPER, 0.9 if len(market.zones) < 50 else 0.3, alpha=0.55)
         self._trace(np.array([market.outline]), MUTED, 0.9)
         self._add_scale_bar(market)

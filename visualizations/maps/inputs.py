@@ -21,7 +21,7 @@ from visualizations.maps.shading import UNINHABITED, add_colour_bar
 from visualizations.maps.stills import map_axes
 from visualizations.style import INK, PAPER, add_legend, count_stores, set_title
 
-_DENSITY = LinearSegmentedColormap.from_list("density", ["#faf7f0", "#ddd5c6", "#b3a894", "#7d7260"])
+DENSITY = LinearSegmentedColormap.from_list("density", ["#faf7f0", "#ddd5c6", "#b3a894", "#7d7260"])
 _ROAD = "#46525e"
 _CUT_OFF = "#c4161c"
 
@@ -29,7 +29,7 @@ _CUT_OFF = "#c4161c"
 def scenario_map(setting: Setting, people: Floats, stores: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Shade the density of `people` (cells,), and mark the open `stores`, the vacant sites and what is cut off."""
     basemap = Basemap(ax := ax or map_axes(), setting)
-    _shade_density(basemap, setting, people)
+    shade_density(basemap, setting, people)
     size = float(np.clip(80 / np.sqrt(len(stores) + 1), 2.5, 11))
     styles, entries = firm_styles(setting, stores), list[tuple[Artist, str]]()
     for rank, style in enumerate(dict.fromkeys(styles.values())):
@@ -78,9 +78,10 @@ def _mark_cut_off(ax: Axes, setting: Setting, access: Access, size: float, any_s
     return entries
 
 
-def _shade_density(basemap: Basemap, setting: Setting, people: Floats) -> None:
+def shade_density(basemap: Basemap, setting: Setting, people: Floats) -> None:
+    """Shade the cells by `people` (cells,) for each unit of area, and show the scale."""
     density = people / np.maximum(setting.market.area, 1e-300)
     top = np.quantile(density[people > 0], 0.98)  # a few tiny zones would leave the rest pale
-    scale = ScalarMappable(PowerNorm(0.5, 0.0, top * (2 if np.allclose(density, top) else 1)), _DENSITY)
+    scale = ScalarMappable(PowerNorm(0.5, 0.0, top * (2 if np.allclose(density, top) else 1)), DENSITY)
     basemap.cells.set(facecolor=np.where((people > 0)[:, None], scale.to_rgba(density), to_rgba(UNINHABITED)))
     add_colour_bar(basemap, scale, f"People per square {setting.market.distance_unit or 'unit'}")

@@ -7,12 +7,12 @@ import geopandas as gpd
 import numpy as np
 import pyproj
 
+from abm.ground import METRES
 from equilibrium.errors import InputError, note
 
 Shapes = TypeVar("Shapes", gpd.GeoSeries, gpd.GeoDataFrame)
 
 LON_LAT = "EPSG:4326"
-_METRES = {"km": 1000.0, "m": 1.0, "mi": 1609.344, "ft": 0.3048}
 NO_CRS = "none"
 _EARTH_RADIUS = 6.371e6
 
@@ -48,7 +48,7 @@ def choose_plane(crs: str | None, distance_unit: str | None, region: gpd.GeoSeri
         if (error := 1.0 / np.sinc(min(angle, 3.0) / np.pi) - 1.0) > 0.01:
             note(f"The market is so wide that no flat map fits it: distances at its edge err by up to {error:.0%}.")
     unit = distance_unit or "km"
-    return Plane(chosen, unit, chosen.axis_info[0].unit_conversion_factor / _METRES[unit])
+    return Plane(chosen, unit, chosen.axis_info[0].unit_conversion_factor / METRES[unit])
 
 
 def project(shapes: Shapes, crs: object) -> Shapes:

@@ -43,8 +43,8 @@ def build_sites(
             elif section.file:
                 table = layers.points(section.file)
                 _check_count(before + len(table), market)
-                tables.append((table := _without_copies(table), before))
-                parts.append(_sites_of(table, section, market))
+                tables.append((table := without_copies(table), before))
+                parts.append(sites_of(table, section, market))
             else:
                 parts.append(_one_site(section, market))
     sites = pd.concat(parts)
@@ -70,7 +70,8 @@ def _one_site(section: SiteSection, market: Market) -> gpd.GeoDataFrame:
     return site
 
 
-def _sites_of(table: Table, section: SiteSection, market: Market) -> gpd.GeoDataFrame:
+def sites_of(table: Table, section: SiteSection, market: Market) -> gpd.GeoDataFrame:
+    """The rows of one file, as `build_sites` gives them."""
     names = _told_apart(table, _names(table, section))
     sites = gpd.GeoDataFrame({"firm": _firms(table, section), "group": ""}, names, geometry=placed(table, market).array)
     _check_near(sites, market, table)
@@ -103,7 +104,8 @@ def _firms(table: Table, section: SiteSection) -> list[str]:
     return table.text(found[0])
 
 
-def _without_copies(table: Table) -> Table:
+def without_copies(table: Table) -> Table:
+    """Leave out the rows that repeat an earlier one in every column, with a note."""
     copies = table.frame.astype(str).assign(**{" ": table.shapes.to_wkb().array}).duplicated().to_numpy()
     if copies.any():
         note(f"{table.file}: {table.rows(copies)} repeats an earlier row in every column, and is left out.")

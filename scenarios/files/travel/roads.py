@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from abm.ground import METRES
 from abm.market import Market
 from abm.world import Travel
 from equilibrium.errors import InputError, note
@@ -18,7 +19,6 @@ from scenarios.files.travel.segments import Segments
 from scenarios.reading.table import Table
 from scenarios.wording import number
 
-_METRES = {"km": 1000.0, "m": 1.0, "mi": 1609.344, "ft": 0.3048}
 _IN_UNIT_OF_SPEED = {"m": 1e-3, "ft": 1 / 5280}  # speeds are in kilometres or miles an hour
 _GAP_IN_METRES = 2.0
 _GAP_IN_WIDTHS = 1e-4
@@ -79,7 +79,7 @@ def _width(market: Market) -> float:
 
 def _metre(market: Market) -> float:
     """In the units of the coordinates; infinite on a plane without units."""
-    return 1.0 / _METRES[market.distance_unit] / market.scale if market.distance_unit else np.inf
+    return 1.0 / METRES[market.distance_unit] / market.scale if market.distance_unit else np.inf
 
 
 def _gap(section: TravelSection, market: Market) -> float:

@@ -1,0 +1,1 @@
+"""The second game: two chains that expand over a country."""

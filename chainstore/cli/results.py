@@ -1,0 +1,53 @@
+"""What the commands print of a `Result`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from chainstore.cli.terminal import say, show_table
+from scenarios.wording import number, words
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from chainstore import Result
+
+_MOST_ROWS = 24
+
+
+def show_rows(table: pd.DataFrame, columns: Sequence[str] = ()) -> None:
+    """Some columns of a table, or all; and only the first rows of a long one."""
+    shown = table[list(columns) or [column for column in table if column != "geometry"]].head(_MOST_ROWS)
+    show_table([words(column) for column in shown], shown.astype(object).to_numpy().tolist())
+    if len(table) > len(shown):
+        say(f"Those are the first {len(shown)} of {len(table):,} rows.")
+
+
+def show_estimates(name: str, result: Result) -> None:
+    """The table of a regression, and under it the fit of each stage."""
+    say(name, style="bold")
+    rows = [
+        [
+            row.parameter,
+            row.estimate,
+            *(["fixed", ""] if row.fixed else _precision(row.standard_error, row.ci_low, row.ci_high)),
+        ]
+        for row in result.tables["estimates"].itertuples()
+    ]
+    show_table(
+        ["parameter", "estimate", "standard error", "95% interval"], rows, numbers=["standard error", "95% interval"]
+    )
+    for stage in result.summary["stages"]:
+        fit = ", ".join(f"{words(key)} {number(value)}" for key, value in stage["fit"].items() if value is not None)
+        say(f"By {stage['method']}, {'converged' if stage['converged'] else 'NOT CONVERGED'}: {fit}.")
+        if stage["resamples"]:
+            say(
+                f"The intervals are percentiles of the {stage['resamples_converged']:,} resamples that converged, of {stage['resamples']:,}."
+            )
+    if counts := result.summary.get("counts"):
+        say(f"{', '.join(f'{words(key)} {number(value)}' for key, value in counts.items()).capitalize()}.")
+
+
+def _precision(error: float, low: float, high: float) -> list[str]:
+    return [number(error), f"{number(low)} to {number(high)}" if low <= high else "-"]

@@ -1,0 +1,30 @@
+"""Market definition, for either kind of scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from chainstore.result import Origin, Result
+from equilibrium.division.markets import Rule
+from equilibrium.types import Progress
+from scenarios.experiments.markets import Undivided, define_markets
+from scenarios.files.columns import Columns
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def markets_of(
+    origin: Origin, whole: Undivided, rule: Rule, zones: Columns, against: str | Sequence[str], progress: Progress
+) -> Result:
+    """The tables, with their map."""
+    tables, summary = define_markets(whole, rule, zones, against, progress)
+
+    def draw(ax: Axes | None) -> Axes:
+        from visualizations.maps.markets import markets_map
+
+        return markets_map(whole.setting, tables["sites"], tables["cells"], ax)
+
+    return Result(replace(origin, picture=("markets.png", draw)), tables, summary)

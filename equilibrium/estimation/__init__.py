@@ -1,0 +1,1 @@
+"""What all estimators share: their settings, their result, the search for a maximum, and the bootstrap."""

@@ -1,0 +1,66 @@
+"""Demand from stores' sales, which are measured with error: log sales = log revenue + N(0, variance) (section 4.1).
+
+The parameters are, in order: the variance, spending, the two of distance, those of the outside option, and one for each
+feature of the stores.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from equilibrium.estimation.likelihood import by_likelihood
+from equilibrium.estimation.result import Estimate, Request
+from equilibrium.expansion.demand import Demand, Shoppers, Tastes
+from equilibrium.types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class SalesModel:
+    """Each of the shoppers' sites has a store."""
+
+    shoppers: Shoppers
+    features: Floats
+    """(stores, features): appeal is linear in these."""
+
+    def log_revenue(self, values: Floats) -> tuple[Floats, Floats]:
+        """(stores,), and its derivatives (stores, parameters)."""
+        shoppers, split = self.shoppers, len(values) - self.features.shape[1]
+        demand = Demand(shoppers, Tastes(values[1], values[2], values[3], values[4:split]))
+        pull = np.exp(self.features @ values[split:])
+        total, distance = demand.total(pull), shoppers.distance
+        share = shoppers.by_pair(demand.access.data * pull.repeat(np.diff(distance.indptr)) / total[distance.indices])
+        revenue, travelled = share @ demand.spending, shoppers.by_pair(share.data * distance.data)
+
+        # A store's log share moves with its own utility, less the mean change over all that its customers could choose.
+        of_distance = np.column_stack([np.ones(len(total)), shoppers.density])
+        mean_change = np.column_stack(
+            [
+                travelled.sum(axis=0)[:, None] * of_distance,
+                (demand.outside / total)[:, None] * shoppers.outside_features,
+                share.T @ self.features,
+            ]
+        )
+        slopes = -(share @ (demand.spending[:, None] * mean_change))
+        slopes[:, :2] += travelled @ (demand.spending[:, None] * of_distance)
+        slopes /= revenue[:, None]
+        slopes[:, split - 2 :] += self.features
+        return np.log(revenue), np.column_stack([np.zeros(len(pull)), np.full(len(pull), 1.0 / values[1]), slopes])
+
+    def estimate(self, sales: Floats, names: Sequence[str], guess: Floats, request: Request) -> Estimate:
+        """`sales` (stores,) is NaN where it is unknown; those stores still compete."""
+        known = ~np.isnan(sales)
+        observed = np.log(sales[known])
+
+        def terms(values: Floats, weights: Floats) -> tuple[Floats, Floats]:
+            fitted, slopes = self.log_revenue(values)
+            error, variance = observed - fitted[known], values[0]
+            scores = slopes[known] * (error / variance)[:, None]
+            scores[:, 0] = 0.5 * (error**2 / variance - 1.0) / variance
+            return -0.5 * (np.log(2.0 * np.pi * variance) + error**2 / variance), scores
+
+        error, start = observed - self.log_revenue(guess)[0][known], guess.copy()
+        start[:2] = error.var(), guess[1] * np.exp(error.mean())
+        found = by_likelihood(terms, names, start, len(observed), request)
+        error = observed - self.log_revenue(found.values)[0][known]
+        return found.with_fit(r_squared=float(1.0 - np.mean(error**2) / observed.var()))
