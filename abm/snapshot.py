@@ -103,6 +103,17 @@ class Snapshot:
         }
         return gpd.GeoDataFrame(table, geometry=market.cells.array)
 
+    @cached_property
+    def captive(self) -> pd.DataFrame:
+        """A row for each chain with a store: the people in its reach, and those of them in no other chain's."""
+        world, stores = self.world, self.demand.stores
+        chain, people = world.industry.prices.chain[stores], world.population[self.demand_state]
+        reached = sum_by(world.in_reach[self.demand.game.site[stores]].T, chain, len(world.firms)) > 0
+        area, captive = people @ reached, people @ (reached & (reached.sum(axis=1, keepdims=True) == 1))
+        table = pd.DataFrame({"firm": world.firms, "people_in_reach": area, "captive_people": captive})
+        table["captive_share"] = captive / np.where(area > 0, area, np.nan)
+        return table.iloc[np.unique(chain)].reset_index(drop=True)
+
     def between_stores(self, name: str, matrix: np.ndarray) -> pd.DataFrame:
         """A matrix as a row for each pair of stores. A last, further column stands for buying nothing."""
         key = self.world.store_key

@@ -20,25 +20,28 @@ SIZES = [20, 18, 17, 17, 16, 16, 16, *[15] * 5, *[14] * 8]
 MEASURES = ["stores", "variable_profit", "consumer_surplus"]
 
 
-class _Cycles(Exception):
+class _TooSlow(Exception):
     pass
 
 
 def _refuse_cycles(stage: str, done: float) -> None:
     if "cycle" in stage:
-        raise _Cycles
+        raise _TooSlow
 
 
 def judge(place: int) -> dict[str, float]:
-    """Where exact best responses cycle, Newton steps can take hours at these sizes, so another game is drawn."""
+    """Another game is drawn where the exact solver would take hours: if its best responses cycle, or for normal shocks
+    at the largest size."""
     for seed in range(place, 1000, len(SIZES)):
-        with contextlib.suppress(_Cycles):
+        with contextlib.suppress(_TooSlow):
             return _judge(seed, SIZES[place])
-    raise RuntimeError("every game cycles")
+    raise RuntimeError("every game is too slow")
 
 
 def _judge(seed: int, size: int) -> dict[str, float]:
     world = random_city(seed, (size, size), firms=(2, 3), noise=(0.07, 0.5), discount=(0.85, 0.95))
+    if size == max(SIZES) and world.shocks == "normal":
+        raise _TooSlow
     changes = {
         "merger": {"kind": "merger", "firms": ["F0", "F1"]},
         "subsidy": {"kind": "operating_subsidy", "amount": 0.3 * float(world.stores["fixed_cost"].mean())},
@@ -80,7 +83,7 @@ def report(games: pd.DataFrame) -> None:
     def of(who: str, name: str, measures: list[str]) -> np.ndarray:
         return games[[f"{who} {name} {measure}" for measure in measures]].to_numpy()
 
-    print(f"{(games['seed'] // len(SIZES)).sum()} games were passed over, as exact best responses cycled.\n")
+    print(f"{(games['seed'] // len(SIZES)).sum()} games were passed over, as too slow for the exact solver.\n")
     header("error", "approximate", "myopic")
     lines: dict[str, list[str]] = {}
     for who in ("approximate", "myopic"):

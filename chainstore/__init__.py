@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from chainstore.run import Run
     from chainstore.scenario import Scenario, load
     from chainstore.solution import Solution
+    from chainstore.specification import Specification, load_specification
     from chainstore.sweep import Sweep
     from chainstore.table import TableSolution, solve_table
     from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError
@@ -48,10 +49,12 @@ __all__ = [
     "Solution",
     "Solver",
     "SolverError",
+    "Specification",
     "Sweep",
     "TableSolution",
     "load",
     "load_expansion",
+    "load_specification",
     "rebuild_report",
     "solve_table",
 ]
@@ -71,6 +74,7 @@ _HOMES = {
     "chainstore.run": ("Run",),
     "chainstore.scenario": ("Scenario", "load"),
     "chainstore.solution": ("Solution",),
+    "chainstore.specification": ("Specification", "load_specification"),
     "chainstore.sweep": ("Sweep",),
     "chainstore.table": ("TableSolution", "solve_table"),
     "equilibrium.errors": ("ChainstoreError", "ChainstoreWarning", "InputError", "SolverError"),

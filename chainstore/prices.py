@@ -44,6 +44,11 @@ class Prices:
         return self._snapshot.between_stores("diversion", self._snapshot.demand.diversion)
 
     @property
+    def captive(self) -> pd.DataFrame | None:
+        """With a `max_distance`, for each chain: the share of the people in its reach who can reach no other chain."""
+        return None if self._snapshot.world.max_distance is None else self._snapshot.captive
+
+    @property
     def summary(self) -> dict[str, Any]:
         """The market's totals, and `foc_residual`: the largest error in a first-order condition, in money."""
         return self._snapshot.summary
@@ -59,5 +64,7 @@ class Prices:
             write_csv(out / "cells.csv", with_coordinates(self.cells))
             write_csv(out / "elasticities.csv", self.elasticities)
             write_csv(out / "diversion.csv", self.diversion)
+            if self.captive is not None:
+                write_csv(out / "captive.csv", self.captive)
             write_geopackage(out, {"cells": self.cells, "stores": self.stores})
             save_figure(catchment_map(self._snapshot.world.setting, self.stores, self.cells), out / "catchment.png")

@@ -200,6 +200,35 @@ class Scenario:
         found = find_equilibria(self._world, *search.values(), cache=cache, progress=progress)
         return Equilibria(Study.of(self._loaded), search, *found)
 
+    def static(
+        self,
+        *,
+        population: str | None = None,
+        most_stores: int | None = None,
+        runs: int = 1000,
+        starts: int = 20,
+        seed: int = 0,
+        cache: bool = True,
+        progress: Progress = silent,
+    ) -> Result:
+        """Play entry once and for all, with complete and with incomplete information, beside the dynamic long run.
+
+        The tables are `predictions`, `slots`, `equilibria` and `simulated`.
+        """
+        from equilibrium.static.entry import check_size
+        from scenarios.experiments.static import static_entry
+
+        world = self._world
+        state = world.populations.index(
+            check_choice("population", population or world.populations[0], world.populations)
+        )
+        most = None if most_stores is None else check_count("most_stores", most_stores, 1)
+        counts = check_count("runs", runs, 1), check_count("starts", starts, 1), check_count("seed", seed, 0)
+        with blame(self._loaded.source):
+            check_size(world.industry)
+        solved = self.solve(solver="exact", cache=cache, progress=progress)._course.exact
+        return Result(self._origin("static"), *static_entry(world, solved, state, most, *counts, progress))
+
     def compare(
         self,
         *policies: PolicySource,

@@ -50,6 +50,11 @@ class FirmStyle:
         return Line2D([], [], ls="", marker=self.shape, ms=size, mfc=self.colour, mec=PAPER)
 
 
+def style_of(firm: str, rank: int) -> FirmStyle:
+    """That of the firm in this place among those that are named."""
+    return FirmStyle(shorten(firm, _NAME_LENGTH), _COLOURS[rank % len(_COLOURS)], _SHAPES[rank % len(_SHAPES)])
+
+
 def firm_styles(setting: Setting, stores: pd.DataFrame) -> dict[str, FirmStyle]:
     """Styles by firm: first those with slots, then those with the most `stores`. Any left over share a grey."""
     movers = moving_firms(setting)
@@ -57,10 +62,7 @@ def firm_styles(setting: Setting, stores: pd.DataFrame) -> dict[str, FirmStyle]:
     others = sorted((firm for firm in setting.firms if firm not in movers), key=lambda firm: -counts.get(firm, 0))
     ranked = movers + others
     named = min(max(len(_COLOURS), len(movers)), _MOST_NAMED)
-    styles = {
-        firm: FirmStyle(shorten(firm, _NAME_LENGTH), _COLOURS[rank % len(_COLOURS)], _SHAPES[rank % len(_SHAPES)])
-        for rank, firm in enumerate(ranked[:named])
-    }
+    styles = {firm: style_of(firm, rank) for rank, firm in enumerate(ranked[:named])}
     rest = ranked[named:]
     label = shorten(rest[0], _NAME_LENGTH) if len(rest) == 1 else f"{len(rest)} other chains"
     return styles | dict.fromkeys(rest, FirmStyle(label, "#7b838b", "o"))

@@ -4,16 +4,20 @@
 """
 
 import shutil
+import tomllib
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import tomlkit
 
 from abm.expansion.model import ExpansionModel
+from equilibrium.estimation.result import Estimate, Request
+from equilibrium.expansion.choices import estimate_costs, observe
 from equilibrium.expansion.game import Plan
 from scenarios.examples import locate
-from scenarios.expansion.estimation import sales_of
+from scenarios.expansion.estimation import costs_of, sales_of
 from scenarios.expansion.loading import LoadedExpansion, load_expansion
 
 FIRMS = np.array(["Bigmart", "Valu"])
@@ -38,13 +42,22 @@ def write_province(folder: Path, columns: int, rows: int, spacing: float, years:
     zones.set_axis(np.arange(1, len(zones) + 1)).to_csv(folder / "zones.csv", index_label="zone")
     town = np.arange(len(towns)).repeat(np.clip(np.round(4 * size**0.5), 2, 7).astype(int))
     stores = pd.DataFrame((towns[town] + rng.normal(0.0, 3.5, (len(town), 2))).round(1), columns=["x", "y"])
-    opened = [f"{year}-{month:02}" for year, month in zip(rng.choice(years, len(town)), rng.choice([1, 4, 7, 10], len(town)), strict=True)]
+    opened = [
+        f"{year}-{month:02}"
+        for year, month in zip(rng.choice(years, len(town)), rng.choice([1, 4, 7, 10], len(town)), strict=True)
+    ]
     stores.insert(0, "name", [f"Site {number + 1}" for number in range(len(town))])
-    stores.assign(firm=rng.choice(FIRMS, len(town), p=[0.55, 0.45]), opened=opened, sales=np.nan).to_csv(folder / "stores.csv", index=False)
+    stores.assign(firm=rng.choice(FIRMS, len(town), p=[0.55, 0.45]), opened=opened, sales=np.nan).to_csv(
+        folder / "stores.csv", index=False
+    )
     corners = spacing * np.array([[0.1, 0.2], [0.8, 0.7], [0.9, 0.1], [0.3, 0.9]]) * [columns - 1, rows - 1]
-    centres = pd.DataFrame(corners.round(1), columns=["x", "y"]).assign(firm=FIRMS.repeat(2), opened=["1995-01", "2003-07", "1995-01", "2004-01"])
+    centres = pd.DataFrame(corners.round(1), columns=["x", "y"]).assign(
+        firm=FIRMS.repeat(2), opened=["1995-01", "2003-07", "1995-01", "2004-01"]
+    )
     centres.to_csv(folder / "centres.csv", index=False)
-    return Path(shutil.copy(locate("expansion"), folder)) if folder != locate("expansion").parent else locate("expansion")
+    return (
+        Path(shutil.copy(locate("expansion"), folder)) if folder != locate("expansion").parent else locate("expansion")
+    )
 
 
 def played(loaded: LoadedExpansion, seed: int) -> Plan:
@@ -53,6 +66,40 @@ def played(loaded: LoadedExpansion, seed: int) -> Plan:
     for _ in range(loaded.territory.game.periods):
         model.step()
     return model._plan
+
+
+def separate_towns(folder: Path, columns: int, rows: int, window: int = 8) -> LoadedExpansion:
+    """Towns that share no customer, whose sites open over two years, with two moves a year for each firm.
+
+    With a `window` of 8 every site is in view from the start. Distribution is dear enough to matter inside a town.
+    """
+    file = write_province(folder, columns, rows, 200.0, range(2001, 2003))
+    document = tomllib.loads(file.read_text("utf-8"))
+    document["game"] |= {
+        "last_year": 2002,
+        "moves_per_year": 2,
+        "window": window,
+        "tolerance": 1e-6,
+        "shock_scale": 2e6,
+    }
+    document["estimation"] = {"sales_column": "sales", "sales_year": 2002}
+    for firm, cost in zip(document["firms"], (40_000.0, 20_000.0), strict=True):
+        firm["distribution_cost"] = cost
+    file.write_text(tomlkit.dumps(document), "utf-8")
+    return load_expansion(file)
+
+
+def sales_replication(loaded: LoadedExpansion, seed: int) -> Estimate:
+    """Simulate sales, and estimate demand from a start that is well off."""
+    sales, rng = sales_of(loaded), np.random.default_rng(seed)
+    observed = np.exp(sales.model.log_revenue(sales.values)[0] + rng.normal(0.0, SALES_VARIANCE**0.5, len(sales.sites)))
+    return sales.model.estimate(observed, sales.names, 0.7 * sales.values, Request(fixed=sales.fixed))
+
+
+def costs_replication(loaded: LoadedExpansion, seed: int, resamples: int) -> Estimate:
+    """Let the Mesa firms play, and estimate the costs from their openings."""
+    game = loaded.with_game(observed=played(loaded, seed)).territory.game
+    return estimate_costs(observe(game), list(costs_of(loaded)), Request(resamples=resamples, seed=seed))
 
 
 def main() -> None:
@@ -64,7 +111,9 @@ def main() -> None:
     stores.to_csv(folder / "stores.csv")
     sales = sales_of(loaded := load_expansion(folder))
     noise = np.random.default_rng(0).normal(0.0, SALES_VARIANCE**0.5, len(sales.sites))
-    stores.loc[loaded.stores.points.index[sales.sites], "sales"] = np.exp(sales.model.log_revenue(sales.values)[0] + noise).round(-3)
+    stores.loc[loaded.stores.points.index[sales.sites], "sales"] = np.exp(
+        sales.model.log_revenue(sales.values)[0] + noise
+    ).round(-3)
     stores.astype({"sales": "Int64"}).to_csv(folder / "stores.csv")
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import calibrate, expansion, experiment, markets, preemption, report, setup, simulate
+from chainstore.cli import calibrate, estimate, expansion, experiment, markets, preemption, report, setup, simulate
 
 app = typer.Typer(
     name="chainstore",
@@ -18,8 +18,9 @@ app = typer.Typer(
 _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Simulate": (simulate.run, simulate.solve, simulate.equilibria, simulate.prices),
     "Judge policies": (experiment.compare, experiment.sweep, markets.markets, report.report),
-    "From the papers": (preemption.preemption, expansion.closures),
     "Set up a scenario": (setup.init, setup.check, calibrate.calibrate, setup.examples),
+    "Estimate": (estimate.estimate, estimate.simulate),
+    "From the papers": (preemption.preemption, expansion.closures, estimate.static),
 }
 for panel, commands in _PANELS.items():
     for command in commands:

@@ -13,12 +13,10 @@ if TYPE_CHECKING:
 
     from chainstore import Result
 
-_MOST_ROWS = 24
 
-
-def show_rows(table: pd.DataFrame, columns: Sequence[str] = ()) -> None:
+def show_rows(table: pd.DataFrame, columns: Sequence[str] = (), most: int = 24) -> None:
     """Some columns of a table, or all; and only the first rows of a long one."""
-    shown = table[list(columns) or [column for column in table if column != "geometry"]].head(_MOST_ROWS)
+    shown = table[list(columns) or [column for column in table if column != "geometry"]].head(most)
     show_table([words(column) for column in shown], shown.astype(object).to_numpy().tolist())
     if len(table) > len(shown):
         say(f"Those are the first {len(shown)} of {len(table):,} rows.")

@@ -9,18 +9,18 @@ import typer
 import chainstore
 from chainstore.cli import expansion, options, summaries
 from chainstore.cli.terminal import explained, say, show_table, working
-from scenarios.examples import copy, descriptions
+from scenarios.examples import SPECIFICATION, copy, descriptions
 
 _OWN = "From your own files"
 
 
 def examples() -> None:
-    """List the bundled scenarios."""
+    """List the bundled scenarios and specifications."""
     show_table(["example", "what it is"], descriptions().items())
 
 
 def init(
-    example: Annotated[str | None, typer.Argument(help="The bundled scenario to copy; town if left out.")] = None,
+    example: Annotated[str | None, typer.Argument(help="The bundled example to copy; town if left out.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder to write; the example's name, or city, if left out.")
     ] = None,
@@ -37,7 +37,8 @@ def init(
     if not (zones or stores or people_column or firm_column):
         with explained():
             file = copy(example or "town", out or Path(example or "town"))
-        say(f"Wrote {file}. Edit it, and then: chainstore run {shlex.quote(str(file))}")
+        command = "estimate" if file.name == SPECIFICATION else "run"
+        say(f"Wrote {file}. Edit it, and then: chainstore {command} {shlex.quote(str(file))}")
         return
     with working(folder := out or Path("city")):
         if example or not (zones and stores):

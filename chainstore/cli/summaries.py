@@ -6,6 +6,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from chainstore.cli.results import show_rows
 from chainstore.cli.terminal import say, show_table
 from scenarios.wording import number, words
 
@@ -112,6 +113,8 @@ def show_prices(name: str, prices: Prices, out: Path) -> None:
         show_table([words(column) for column in columns], stores.to_numpy().tolist())
     else:
         say("No store is open. Name some with --network, or list a firm's `stores` in the scenario.")
+    if prices.captive is not None and len(prices.captive):
+        show_rows(prices.captive.sort_values("people_in_reach", ascending=False), most=_MOST_ROWS)
     totals = ", ".join(f"{words(key)} {number(summary[key])}" for key in ("consumer_surplus", "travel_cost"))
     say(f"Per period: {totals}. First-order conditions hold to {summary['foc_residual']:.0e}.")
     verdict = "hold" if summary["meets_second_order"] else "fail: some firm is not at its best prices"

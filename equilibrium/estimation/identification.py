@@ -37,7 +37,7 @@ def check_varies(outcome: np.ndarray, what: str) -> None:
         raise InputError(f"{what} is the same in every market, so it says nothing about profits. Check the data.")
 
 
-def within(features: Floats, axis: int) -> Floats:
-    """Features less their mean over the choices on `axis`; exactly 0 where they differ only by rounding."""
-    spread = features - features.mean(axis=axis, keepdims=True)
-    return np.where(np.abs(spread) > 1e-11 * np.abs(features).max(axis=axis, keepdims=True), spread, 0.0)
+def from_first(features: Floats) -> Floats:
+    """Features (choosers, choices, parameters) less the first choice's; exactly 0 where only rounding differs."""
+    spread = features - features[:, :1]
+    return np.where(np.abs(spread) > 1e-11 * np.maximum(np.abs(features).max(axis=1, keepdims=True), 1e-3), spread, 0.0)

@@ -19,10 +19,10 @@ Terms = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 A unit without weight may be given zeros."""
 
-MOST_STEPS = 300
+_MOST_STEPS = 300
 SETTLED = 1e-8
 """The squared distance to the maximum, in standard errors, at which a search ends."""
-SHARES_TRIED = 0.4 ** np.arange(25)
+_SHARES_TRIED = 0.4 ** np.arange(25)
 
 
 class Maximum(NamedTuple):
@@ -33,7 +33,7 @@ class Maximum(NamedTuple):
     converged: bool
 
 
-class Curvature:
+class _Curvature:
     """A positive definite stand-in for minus the Hessian."""
 
     def __init__(self) -> None:
@@ -78,13 +78,13 @@ def maximise(terms: Terms, start: Floats, free: Bools, weights: Floats) -> Maxim
         logs, scores = np.where(weights > 0, logs, 0.0), np.where(weights[:, None] > 0, scores[:, free], 0.0)
         return (weights @ logs if np.isfinite(logs).all() and np.abs(scores).max() < 1e100 else -np.inf), scores
 
-    values, curvature, afresh = start.copy(), Curvature(), True
+    values, curvature, afresh = start.copy(), _Curvature(), True
     level, scores = height(values)
-    for _ in range(MOST_STEPS if level > -np.inf else 0):
+    for _ in range(_MOST_STEPS if level > -np.inf else 0):
         step, distance = curvature.step(values[free], scores, weights)
         if distance < SETTLED:
             return Maximum(values, level, True)
-        for share in SHARES_TRIED:
+        for share in _SHARES_TRIED:
             trial = values.copy()
             trial[free] += share * step
             if (found := height(trial))[0] > level + 1e-4 * share * (weights @ scores @ step):

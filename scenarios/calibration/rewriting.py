@@ -26,11 +26,18 @@ from scenarios.storage.folder import SUMMARY
 
 SCENARIO = "scenario.toml"
 _SECTION_OF = {"travel_cost": "consumers", "taste_dispersion": "consumers", "shock_scale": "game"}
-_OURS = "# [calibrate] "
+_OURS = ("# [calibrate] ", "# [estimate] ")
 _DIGITS = 8
 
 
-def scenario_text(scenario: LoadedScenario, text: str, changes: Changes, remarks: Iterable[str], folder: Path) -> str:
+def scenario_text(
+    scenario: LoadedScenario,
+    text: str,
+    changes: Changes,
+    remarks: Iterable[str],
+    folder: Path,
+    command: str = "calibrate",
+) -> str:
     """The scenario's `text` with the changes, as it should stand in `folder`. `remarks` head it."""
     lines = [line for line in text.split("\n") if line not in STAND_IN_REMARKS and not line.startswith(_OURS)]
     document: Any = tomlkit.parse("\n".join(lines))
@@ -45,12 +52,14 @@ def scenario_text(scenario: LoadedScenario, text: str, changes: Changes, remarks
             document[_SECTION_OF[key]][key] = rounded(value)
             continue
         for section, table, rows in (*chains, *others):
-            mine = stores.assign(new=value)[rows & (stores["movable"] | (key != "entry_cost"))].drop_duplicates("site")
+            mine = stores.assign(new=value)[
+                rows & (stores["movable"] | (key not in ("entry_cost", "exit_value")))
+            ].drop_duplicates("site")
             if not np.allclose(mine[key], mine["new"], rtol=1e-12, atol=0.0):
                 _assign(table, key, _in_form(getattr(section, key), mine.set_index("site"), key))
     if "name" not in document:
         document["name"] = settings.name
-    return "".join(f"{_OURS}{remark}\n" for remark in remarks) + tomlkit.dumps(document)
+    return "".join(f"# [{command}] {remark}\n" for remark in remarks) + tomlkit.dumps(document)
 
 
 def policy_texts(home: Path, folder: Path) -> dict[str, str]:

@@ -1,39 +1,48 @@
-"""The bundled scenarios. Each is a folder with a `scenario.toml` whose first line describes it."""
+"""The bundled examples. Each is a folder with a scenario or a specification, whose first line describes it."""
 
 import os
 from pathlib import Path
 
 from equilibrium.errors import InputError, check_choice, suggest
 
+SPECIFICATION = "specification.toml"
 _HOME = Path(__file__).parent
-_SCENARIO = "scenario.toml"
+_FILES = ("scenario.toml", SPECIFICATION)
 
 
 def descriptions() -> dict[str, str]:
-    """What each example is, by name."""
-    files = sorted(_HOME.glob(f"*/{_SCENARIO}"))
-    return {file.parent.name: file.read_text("utf-8").splitlines()[0].removeprefix("# ") for file in files}
+    """What each example is, by name: the scenarios, and then the specifications."""
+    files = filter(None, (_file_in(folder, specification=True) for folder in sorted(_HOME.iterdir())))
+    ordered = sorted(files, key=lambda file: file.name)
+    return {file.parent.name: file.read_text("utf-8").splitlines()[0].removeprefix("# ") for file in ordered}
 
 
-def locate(source: str | os.PathLike[str]) -> Path:
-    """The scenario file that a path, a folder or an example's name stands for. The user's own files come first."""
+def locate(source: str | os.PathLike[str], *, specification: bool = False) -> Path:
+    """The file that a path, a folder or an example's name stands for. The user's own files come first.
+
+    Where a folder holds both, it is the scenario unless a `specification` is wanted.
+    """
     path, names = Path(source), descriptions()
     if path.is_file():
         return path
-    if (path / _SCENARIO).is_file():
-        return path / _SCENARIO
-    if str(source) in names:
-        return _HOME / source / _SCENARIO
+    for folder in (path, *([_HOME / source] if str(source) in names else [])):
+        if file := _file_in(folder, specification):
+            return file
     raise InputError(
-        f"{source}: there is no such scenario file or bundled example. "
+        f"{source}: there is no such {'specification' if specification else 'scenario'} file or bundled example. "
         + ("Check the path." if path.suffix or len(path.parts) > 1 else suggest(str(source), names))
     )
 
 
 def copy(name: str, folder: Path) -> Path:
-    """Copy an example's files into `folder`, overwriting none. Returns the path of its scenario file."""
+    """Copy an example's files into `folder`, overwriting none. Returns the path of its main file."""
     from scenarios.storage.folder import write_new_files  # it imports pandas, which `--help` must not wait for
 
     home = _HOME / check_choice("example", name, descriptions())
     write_new_files(folder, {file.name: file.read_bytes() for file in sorted(home.iterdir()) if file.is_file()})
-    return folder / _SCENARIO
+    return locate(folder, specification=True)
+
+
+def _file_in(folder: Path, specification: bool) -> Path | None:
+    files = (folder / name for name in (reversed(_FILES) if specification else _FILES))
+    return next((file for file in files if file.is_file()), None)

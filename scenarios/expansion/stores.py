@@ -33,7 +33,9 @@ class Stores:
 
     def take(self, kept: Bools) -> "Stores":
         """Some of them."""
-        return Stores(self.points[kept], self.month[kept], Plan(*(part[kept] for part in self.plan)), self.columns.take(kept))
+        return Stores(
+            self.points[kept], self.month[kept], Plan(*(part[kept] for part in self.plan)), self.columns.take(kept)
+        )
 
 
 def read_stores(settings: ExpansionFile, calendar: Calendar, market: Market, people: Floats, layers: Layers) -> Stores:

@@ -17,9 +17,9 @@ _USES = {
 }
 
 
-def kind_of(source: str | os.PathLike[str]) -> Kind:
+def kind_of(source: str | os.PathLike[str], *, specification: bool = False) -> Kind:
     """A specification names its `model`, and an expansion its `kind`."""
-    path = examples.locate(source)
+    path = examples.locate(source, specification=specification)
     with blame(os.fspath(source)), warnings.catch_warnings(action="ignore"):  # loading it gives the notes
         keys = {key.strip().lower() for key in read_toml(path, sys.maxsize)}
     return "specification" if "model" in keys else "expansion" if "kind" in keys else "city"
@@ -27,6 +27,6 @@ def kind_of(source: str | os.PathLike[str]) -> Kind:
 
 def check_kind(source: str | os.PathLike[str], wanted: Kind) -> None:
     """Refuse a file of another kind, and say what takes it."""
-    if (kind := kind_of(source)) != wanted:
+    if (kind := kind_of(source, specification=wanted == "specification")) != wanted:
         (what, use), needed = _USES[kind], _USES[wanted][0]
         raise InputError(f"{os.fspath(source)} is {what}, but this needs {needed}. Start with {use}.")

@@ -15,7 +15,7 @@ from visualizations.animation.layout import box, write
 from visualizations.animation.panels import RunningChart, table_height
 from visualizations.animation.stage import Frame, Stage
 from visualizations.charts.time_axis import set_time_axis, set_value_axis
-from visualizations.firms import firm_styles
+from visualizations.firms import style_of
 from visualizations.maps.basemap import Basemap
 from visualizations.maps.inputs import DENSITY, shade_density
 from visualizations.maps.stills import map_axes
@@ -29,7 +29,10 @@ class ExpansionMap:
     """People, centres and stores, as they stand after any period."""
 
     def __init__(self, ax: Axes, record: ExpansionRecord) -> None:
-        self._record, self.styles = record, firm_styles(record.setting, record.stores.iloc[:0])
+        self._record, self.styles = (
+            record,
+            {firm: style_of(firm, rank) for rank, firm in enumerate(record.setting.firms)},
+        )
         shade_density(Basemap(ax, record.setting), record.setting, record.people)
         size = float(np.clip(130 / np.sqrt(len(record.stores) + 1), 3.0, 9))
         self._marks: list[tuple[Line2D, np.ndarray, np.ndarray, bool]] = []

@@ -1,0 +1,83 @@
+"""A model of entry, with the tables that it is estimated on."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from chainstore.result import Origin, Result
+from equilibrium.errors import check_count
+from equilibrium.estimation.result import Request
+from equilibrium.types import Progress, silent
+from scenarios.estimates import summary_of, table_of
+from scenarios.estimation import loading
+from scenarios.estimation.model import Tables
+from scenarios.estimation.models.locations import CaptiveModel
+from scenarios.reading.toml import blame
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MARKETS_DRAWN = 9
+
+
+def load_specification(source: str | os.PathLike[str]) -> Specification:
+    """Read and check a specification file, a folder that holds `specification.toml`, or a bundled example."""
+    return Specification(loading.load_specification(source))
+
+
+class Specification:
+    """A model to estimate, solve and simulate. Get one from `chainstore.load_specification`."""
+
+    def __init__(self, loaded: loading.LoadedSpecification) -> None:
+        self._loaded, self._model = loaded, loaded.model
+        self.name: str = loaded.settings.name or ""
+        self.parameters: tuple[str, ...] = tuple(loaded.model.names)
+        """Their names."""
+
+    def __repr__(self) -> str:
+        return f"<Specification {self.name!r}: {self._loaded.settings.model}, {len(self.parameters)} parameters>"
+
+    def estimate(self, *, resamples: int | None = None, seed: int = 0, progress: Progress = silent) -> Result:
+        """The table `estimates`, and any of the model's own. The summary says whether the search `converged`."""
+        settings = self._loaded.settings
+        resamples = next(count for count in (resamples, settings.resamples, self._model.resamples) if count is not None)
+        counts = {"resamples": check_count("resamples", resamples, 0), "seed": check_count("seed", seed, 0)}
+        with blame(self._loaded.source):
+            outcome = self._model.observed()
+            found = self._model.fit(outcome, Request(fixed=settings.fixed, progress=progress, **counts))
+        tables = {"estimates": table_of([found]), **self._model.describe(found.values, outcome)}
+        texts = partial(self._loaded.texts, found) if found.converged else None
+        return self._result("estimate", tables, summary_of([found]) | {"seed": seed}, texts=texts)
+
+    def simulate(self, parameters: Mapping[str, float] | None = None, *, seed: int = 0) -> Result:
+        """Solve the model at its file's parameters, with these changes: the tables `equilibria` and `simulated`."""
+        drawing, solving = np.random.default_rng(check_count("seed", seed, 0)).spawn(2)
+        with blame(self._loaded.source):
+            outcome = self._model.draw(values := self._loaded.values(parameters), drawing)
+            tables = (
+                self._model.solve(values, solving)
+                | self._model.tabulate(outcome)
+                | self._model.describe(values, outcome)
+            )
+        return self._result(
+            "simulate", tables, {"seed": seed, "parameters": dict(zip(self.parameters, values.tolist(), strict=True))}
+        )
+
+    def _result(self, command: str, tables: Tables, summary: dict[str, Any], **extras: Any) -> Result:
+        if isinstance(self._model, CaptiveModel):
+            extras["picture"] = "captive.png", partial(self._draw, self._model, tables)
+        origin = Origin(
+            command=command, name=self.name, description=self._loaded.description, inputs=self._loaded.inputs, **extras
+        )
+        return Result(origin, tables, summary)
+
+    def _draw(self, model: CaptiveModel, tables: Tables, ax: Axes | None) -> Axes:
+        from visualizations.maps.captive import captive_map
+
+        shapes = {name: model.cells.drawn(market) for market, name in enumerate(model.cells.names[:_MARKETS_DRAWN])}
+        return captive_map(self.name, model.firms, tables["cells"], shapes, ax)

@@ -1,0 +1,1 @@
+"""The costs of the dynamic game, from a panel of openings and closings."""

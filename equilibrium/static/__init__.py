@@ -1,0 +1,1 @@
+"""Games of entry that are played once: their equilibria, and their estimators."""

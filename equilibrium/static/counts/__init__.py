@@ -1,0 +1,1 @@
+"""Games that say how many stores each market gets, and whose they are."""
