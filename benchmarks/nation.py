@@ -42,11 +42,8 @@ def country(file: Path) -> None:
     row(
         "a history of 136 periods, with its map", f"{seconds(lambda: nation.run(seed=1).save('out/united-states')):.0f}"
     )
-    file.write_text(
-        file.read_text("utf-8")
-        .replace("2001", "2006")
-        .replace("where.STATEFP = [", 'where.STATEFP = ["02", "15", "72",')
-    )
+    every_tract = file.read_text("utf-8").replace(', without = { STATEFP = ["02", "15", "72"] }', "")
+    file.write_text(every_tract.replace("2001", "2006").replace('crs = "EPSG:5070"', ""), "utf-8")
     game = chainstore.load_expansion(file)._territory.game
     sites, zones = game.demand.access.shape
     taken = seconds(lambda: Demand(game.demand.shoppers, game.demand.tastes).revenue(np.ones(sites)), 3)

@@ -12,19 +12,19 @@ if TYPE_CHECKING:
     from abm.agents import Firm, Option
     from abm.expansion.model import ExpansionModel
     from abm.model import RetailModel
-    from chainstore.calibration import Calibration
-    from chainstore.comparison import Comparison
-    from chainstore.equilibria import Equilibria
+    from chainstore.city.calibration import Calibration
+    from chainstore.city.comparison import Comparison
+    from chainstore.city.equilibria import Equilibria
+    from chainstore.city.preemption import Preemption
+    from chainstore.city.prices import Prices
+    from chainstore.city.run import Run
+    from chainstore.city.scenario import Scenario, load
+    from chainstore.city.solution import Solution
+    from chainstore.city.sweep import Sweep
     from chainstore.expansion import Expansion, load_expansion
-    from chainstore.preemption import Preemption
-    from chainstore.prices import Prices
     from chainstore.report import rebuild_report
     from chainstore.result import Result
-    from chainstore.run import Run
-    from chainstore.scenario import Scenario, load
-    from chainstore.solution import Solution
     from chainstore.specification import Specification, load_specification
-    from chainstore.sweep import Sweep
     from chainstore.table import TableSolution, solve_table
     from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError
     from scenarios.solving import Solver
@@ -63,19 +63,19 @@ _HOMES = {
     "abm.agents": ("Firm", "Option"),
     "abm.expansion.model": ("ExpansionModel",),
     "abm.model": ("RetailModel",),
-    "chainstore.calibration": ("Calibration",),
-    "chainstore.comparison": ("Comparison",),
-    "chainstore.equilibria": ("Equilibria",),
+    "chainstore.city.calibration": ("Calibration",),
+    "chainstore.city.comparison": ("Comparison",),
+    "chainstore.city.equilibria": ("Equilibria",),
     "chainstore.expansion": ("Expansion", "load_expansion"),
-    "chainstore.preemption": ("Preemption",),
-    "chainstore.prices": ("Prices",),
+    "chainstore.city.preemption": ("Preemption",),
+    "chainstore.city.prices": ("Prices",),
     "chainstore.report": ("rebuild_report",),
     "chainstore.result": ("Result",),
-    "chainstore.run": ("Run",),
-    "chainstore.scenario": ("Scenario", "load"),
-    "chainstore.solution": ("Solution",),
+    "chainstore.city.run": ("Run",),
+    "chainstore.city.scenario": ("Scenario", "load"),
+    "chainstore.city.solution": ("Solution",),
     "chainstore.specification": ("Specification", "load_specification"),
-    "chainstore.sweep": ("Sweep",),
+    "chainstore.city.sweep": ("Sweep",),
     "chainstore.table": ("TableSolution", "solve_table"),
     "equilibrium.errors": ("ChainstoreError", "ChainstoreWarning", "InputError", "SolverError"),
     "scenarios.solving": ("Solver",),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from abm.agents import Firm
 from abm.expansion.model import ExpansionModel, record_of
-from abm.expansion.territory import ExpansionRecord
+from abm.expansion.results import ExpansionRecord
 from chainstore.markets import markets_of
 from chainstore.result import Origin, Result
 from equilibrium.errors import InputError, check_count
@@ -134,7 +134,7 @@ class Expansion:
         return Result(self._origin("preemption"), *counterfactuals.preemption(self._loaded, progress))
 
     def closures(self, firm: str, *stores: str, date: str | int | None = None) -> Result:
-        """Close each named store of a firm, or else each of all, at a date, by default the end: the table `closures`."""
+        """Close each of some stores of a firm, or of all, at a date, by default the end: the table `closures`."""
         return Result(self._origin("closures"), *counterfactuals.closures(self._loaded, firm, stores, date))
 
     def _periods(self, periods: int | None) -> int:

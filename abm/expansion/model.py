@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import softmax
 
 from abm.agents import Books, Firm, Option
-from abm.expansion.territory import ExpansionRecord, Territory
+from abm.expansion.results import ExpansionRecord
+from abm.expansion.territory import Territory
 from abm.model import ask, check_firm_classes
 from equilibrium.dynamic.draws import draw_key, draw_shocks
 from equilibrium.dynamic.game import unpack

@@ -25,7 +25,7 @@ SALES_VARIANCE = 0.082
 
 
 def write_province(folder: Path, columns: int, rows: int, spacing: float, years: range, seed: int = 0) -> Path:
-    """Towns near the points of a grid, each with a few sites. Who opens where, and in which of the `years`, is random."""
+    """Towns near the points of a grid, each with a few sites. Who opens where, and in what year, is random."""
     rng = np.random.default_rng(seed)
     grid = np.mgrid[:columns, :rows].reshape(2, -1).T
     towns, size = spacing * (grid + rng.uniform(-0.22, 0.22, grid.shape)), rng.lognormal(0.0, 0.6, len(grid))

@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import calibrate, estimate, expansion, experiment, markets, preemption, report, setup, simulate
+from chainstore.cli.commands import (
+    calibrate,
+    estimate,
+    expansion,
+    experiment,
+    markets,
+    preemption,
+    report,
+    setup,
+    simulate,
+)
 
 app = typer.Typer(
     name="chainstore",

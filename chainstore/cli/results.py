@@ -41,7 +41,8 @@ def show_estimates(name: str, result: Result) -> None:
         say(f"By {stage['method']}, {'converged' if stage['converged'] else 'NOT CONVERGED'}: {fit}.")
         if stage["resamples"]:
             say(
-                f"The intervals are percentiles of the {stage['resamples_converged']:,} resamples that converged, of {stage['resamples']:,}."
+                f"The intervals are percentiles of the {stage['resamples_converged']:,} resamples "
+                f"that converged, of {stage['resamples']:,}."
             )
     if counts := result.summary.get("counts"):
         say(f"{', '.join(f'{words(key)} {number(value)}' for key, value in counts.items()).capitalize()}.")

@@ -53,7 +53,7 @@ class Overlap:
 
     def revenue_in(self, market: Ints) -> Floats:
         """(sites,), given each site's market."""
-        return np.bincount(self.site, self._sales(market), len(self.price))
+        return np.bincount(self.site, self._sales(market), len(self.price)).astype(float)
 
     def loss(self, market: Ints) -> Loss:
         """How far a division is from separable."""

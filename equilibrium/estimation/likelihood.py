@@ -76,7 +76,7 @@ def maximise(terms: Terms, start: Floats, free: Bools, weights: Floats) -> Maxim
         with np.errstate(all="ignore"):
             logs, scores = terms(values, weights)
         logs, scores = np.where(weights > 0, logs, 0.0), np.where(weights[:, None] > 0, scores[:, free], 0.0)
-        return (weights @ logs if np.isfinite(logs).all() and np.abs(scores).max() < 1e100 else -np.inf), scores
+        return (float(weights @ logs) if np.isfinite(logs).all() and np.abs(scores).max() < 1e100 else -np.inf), scores
 
     values, curvature, afresh = start.copy(), _Curvature(), True
     level, scores = height(values)

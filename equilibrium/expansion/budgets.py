@@ -71,7 +71,7 @@ def turn_of(game: ExpansionGame, plan: Plan, period: int, *, allocate: bool) -> 
 
 
 def forecast(game: ExpansionGame, plan: Plan, period: int) -> Plan:
-    """Where budgets are expected to go: at each move in turn, to the sites in view that would add most by themselves."""
+    """Where budgets are expected to go: move by move, to the sites in view that would add most by themselves."""
     owners, vacant = plan.owners(period), game.in_view(plan, period)
     periods = np.where(owners == NOBODY, NEVER, plan.period)
     for when in range(period, period + game.window + 1):

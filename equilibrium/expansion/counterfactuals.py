@@ -23,7 +23,7 @@ class Deviation(NamedTuple):
 
 
 def deviation(game: ExpansionGame, choice: Choice) -> Deviation:
-    """The rival is kept off at its next move in the market. Where it has no other site left, it takes as few as it can."""
+    """The rival is kept off at its next move in the market. Where too few others are left, it takes the fewest."""
     market, mover = choice.game, choice.period % 2
     sites, usual = int(market.choices[choice.taken]), market.values(game.weights)
     chance = float(market.chances(usual)[choice.taken])

@@ -2,7 +2,7 @@
 
     u_il = appeal_l + (distance + distance_by_density * x_i) d_il,    u_i0 = outside · (1, x_i, x_i², traits_i)
 
-x_i is the logarithm of the thousands of people near zone i. Each zone chooses by a logit among the stores in its radius.
+x_i is the logarithm of the thousands of people near zone i. Its people choose by a logit within its radius.
 """
 
 from dataclasses import dataclass
@@ -135,4 +135,5 @@ class Demand:
         share = pull[sites][position] * self.access.data[pair] / total[zone]
         added = (mean_trip[zone] - shoppers.distance.data[pair]) / (1.0 - share)
         customers = shoppers.people[zone] * share
-        return np.bincount(position, customers, len(sites)), np.bincount(position, customers * added, len(sites))
+        shoppers_of, distance = (np.bincount(position, one, len(sites)) for one in (customers, customers * added))
+        return shoppers_of.astype(float), distance.astype(float)

@@ -19,7 +19,7 @@ NEVER = 1 << 40
 
 
 class Plan(NamedTuple):
-    """Who opens at each site, and when. A store is open from that period on; one before period 0 is there at the start."""
+    """Who opens at each site, and when. A store trades from that period on. Before 0, it is there at the start."""
 
     firm: Ints
     """(sites,), or NOBODY."""

@@ -56,7 +56,7 @@ class MarketGame:
             if barred is not None:
                 worth[barred[child] > barred[child].min(axis=1, keepdims=True)] = -np.inf
             reached = chances[:, None] * softmax(worth, axis=1)
-            chances = np.bincount(child.ravel(), reached.ravel())[tree.layer(number + 1)]
+            chances = np.bincount(child.ravel(), reached.ravel())[tree.layer(number + 1)].astype(float)
         return chances
 
     def barring(self, move: int, sites: int) -> Ints:
@@ -96,8 +96,8 @@ def _solve(tree: Tree, discount: Floats, flows: Floats, weights: Floats, barred:
                     best = max(best, w[child, mover, 0])
             for child in children:
                 odds[child] = math.exp((w[child, mover, 0] - best) / scale) if barred[child] == least else 0.0
-                total += odds[child]
-                of_rival += odds[child] * w[child, rival, 0]
+                total += float(odds[child])
+                of_rival += float(odds[child] * w[child, rival, 0])
             of_rival /= total
             w[state, mover, 0] += best + scale * math.log(total)
             w[state, rival, 0] += of_rival

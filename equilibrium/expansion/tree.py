@@ -47,7 +47,7 @@ class Tree(NamedTuple):
 
 def feasible(sites: int, moves: list[Move]) -> tuple[Move, ...]:
     """The moves as far as the sites go round. The first stays, even if it opens nothing."""
-    kept = []
+    kept: list[Move] = []
     for move in moves:
         if (stores := min(move.stores, sites)) or not kept:
             kept.append(move._replace(stores=stores))

@@ -86,7 +86,7 @@ class Window:
     def markets(
         self, wanted: Bools, schedules: Callable[[Ints], Iterable[Schedule]]
     ) -> tuple[list[Ints], list[Oversize]]:
-        """Those with a `wanted` site, each small enough to solve under its `schedules`; and those that had to be split."""
+        """Those with a `wanted` site, each small enough under its `schedules`; and those that were split."""
         if not wanted.any():
             return [], []
         overlap = self.reach[1]

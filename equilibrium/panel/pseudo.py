@@ -184,7 +184,7 @@ def estimate_panel(
             )
 
     def refit(counts: Floats) -> Floats | None:
-        drawn = np.bincount(row, counts)
+        drawn = np.bincount(row, counts).astype(float)
         again, _ = problem.fit(play if nested else problem.first_step(drawn), found.values, drawn, nested)
         return again.values if again.converged else None
 

@@ -49,11 +49,11 @@ class Valuation:
 
     def solve(self, weights: Floats, near: ExactStrategy | None = None) -> ExactStrategy:
         """The equilibrium that is reached from `near`, or else the one that `solve` selects."""
-        start = near and Guess(near.values - near.values[:, :, :1], near.probabilities.copy())
+        start = Guess(near.values - near.values[:, :, :1], near.probabilities.copy()) if near else None
         return solve_game(self.game(weights), np.tensordot(weights, self.profits, 1), start=start).strategy
 
     def expand(self, play: ExactStrategy) -> tuple[Floats, Floats]:
-        """Features (demand states, networks, actions, weights), and the value of future shocks, or −inf if forbidden."""
+        """Features (demand states, networks, actions, weights); and what future shocks add, or −inf if forbidden."""
         chances, game = play.probabilities, play.game
         chain, moved = Chain(game, chances), game.action_slot >= 0
         closes = unpack_all(np.arange(1 << game.slots), game.slots)[:, game.action_slot] & moved

@@ -1,7 +1,7 @@
 """Entry as a game that is played once, on the industry's own Bertrand profits (Aguirregabiria and Suzuki, 2.1).
 
-Each player chooses which of its slots to fill, for ever and from nothing. It gets the present value of its profit in one
-demand state less its entry costs, and a Gumbel shock on each network that it could choose.
+Each player chooses which of its slots to fill, for ever and from nothing. It gets the present value of its profit in
+one demand state less its entry costs, and a Gumbel shock on each network that it could choose.
 """
 
 from dataclasses import dataclass

@@ -94,7 +94,7 @@ def newton(game: LogitGame, parameters: Floats, values: Floats) -> tuple[Floats,
 
 
 def solve(game: LogitGame, parameters: Floats) -> Floats:
-    """v in the equilibrium to which damped best responses lead from even chances. Newton's method adds the last digits."""
+    """v in the equilibrium to which damped best responses lead from even chances, polished by Newton's method."""
     values, solved = np.zeros(game.shape), np.zeros(game.shape[:-1], bool)
     for share, rounds in _DAMPING:
         moving = values

@@ -97,7 +97,8 @@ class Markets:
         elif radius := self._settings.market_radius:
             distance, nearest = KDTree(self.positions).query(positions(points, unit))
             market = np.where(distance <= radius, nearest, -1)
-            reason = f"lies {number(distance[market.argmin()] if len(table) else 0.0)} {unit} from the nearest market, past `market_radius`."
+            far = number(distance[market.argmin()] if len(table) else 0.0)
+            reason = f"lies {far} {unit} from the nearest market, past `market_radius`."
         else:
             raise InputError(
                 "the markets are points, so give `market_radius`: how far a store may lie from the nearest."

@@ -59,7 +59,7 @@ def preemption(loaded: LoadedExpansion, progress: Progress) -> Found:
 
 
 def closures(loaded: LoadedExpansion, firm: str, stores: Sequence[str], date: object) -> Found:
-    """Close each of a firm's stores by itself: the travel that it adds, and the subsidy for which the rival moves in."""
+    """Close each of a firm's stores by itself: the travel that it adds, and the subsidy that draws the rival."""
     territory, rates = loaded.territory, loaded.settings.closures
     game, firms, names = territory.game, territory.setting.firms, territory.setting.sites.index
     entrant = 1 - firms.index(check_choice("firm", firm, firms))

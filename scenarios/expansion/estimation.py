@@ -79,7 +79,7 @@ def estimate_expansion(loaded: LoadedExpansion, request: Request) -> tuple[list[
         fixed = {name: value for name, value in fixed.items() if name in costs}
         fixed |= {f"distribution_cost[{firm.name}]": 0.0 for firm in loaded.settings.firms if not firm.centres}
         request = replace(request, fixed=fixed)
-        choices = observe(_at(loaded, demand and demand.values).territory.game, request.progress)
+        choices = observe(_at(loaded, demand.values if demand else None).territory.game, request.progress)
         redrawn = demand and wishes.demand_draws
         found = estimate_costs(choices, list(costs), replace(request, resamples=0) if redrawn else request)
         if demand and redrawn and found.converged:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from abm.expansion.territory import Calendar, Territory
+from abm.expansion.results import Calendar
+from abm.expansion.territory import Territory
 from abm.ground import METRES, positions
 from abm.market import Market
 from abm.results import Setting

@@ -16,6 +16,7 @@ def account_for(oversize: Sequence[Oversize], territory: Territory) -> dict[str,
         place, date = territory.setting.sites.index[largest.sites[0]], territory.calendar.date_of(largest.period)
         note(
             f"{len(oversize):,} of the periods' markets passed game.max_branches, and were split further. The largest "
-            f'had {len(largest.sites)} sites around "{place}" in {date}. That misstates a revenue by {loss:.0%} at worst.'
+            f'had {len(largest.sites)} sites around "{place}" in {date}. '
+            f"That misstates a revenue by {loss:.0%} at worst."
         )
     return {"markets_split": len(oversize), "largest_loss_from_splitting": loss}

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from abm.expansion.territory import Calendar
+from abm.expansion.results import Calendar
 from abm.market import Market
 from equilibrium.errors import InputError, note
 from equilibrium.expansion.game import NEVER, NOBODY, Plan

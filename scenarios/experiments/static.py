@@ -12,12 +12,19 @@ from equilibrium.exact.solution import ExactSolution
 from equilibrium.exact.table import profit_table
 from equilibrium.static import logit
 from equilibrium.static.entry import entry_game
-from equilibrium.types import Floats, Progress
+from equilibrium.types import Progress
 
 
 def static_entry(
-    world: World, solved: ExactSolution, state: int, most_stores: int | None, runs: int, starts: int, seed: int, progress: Progress
-) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:  # fmt: skip
+    world: World,
+    solved: ExactSolution,
+    state: int,
+    most_stores: int | None,
+    runs: int,
+    starts: int,
+    seed: int,
+    progress: Progress,
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """The tables `predictions`, `slots`, `equilibria` and `simulated`, for one demand state."""
     industry, rng = world.industry, np.random.default_rng(seed)
     game = entry_game(industry, profit_table(industry, solved.table)[state], most_stores)
@@ -31,11 +38,9 @@ def static_entry(
         drawn["complete"].append(int(rng.choice(stable)) if len(stable) else -1)
     played = [network for network in drawn["complete"] if network >= 0]
     if len(played) < runs:
-        note(
-            f"With complete information, {runs - len(played):,} of {runs:,} runs have no equilibrium in pure strategies."
-        )
+        note(f"With complete information, {runs - len(played):,} of {runs:,} runs have no pure equilibrium.")
 
-    def means(mass: Floats, states: int | slice = state) -> dict[str, float]:
+    def means(mass: np.ndarray, states: int | slice = state) -> dict[str, float]:
         measures = {name: getattr(solved.table, name)[states] for name in ("variable_profit", "consumer_surplus")}
         return {
             name: float((mass * values).sum()) for name, values in {"stores": solved.store_counts(), **measures}.items()

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from equilibrium.errors import InputError, note, suggest
+from equilibrium.types import Bools
 from scenarios.reading.decimals import Decimals
 from scenarios.reading.formats.content import Content
 from scenarios.reading.formats.files import locate_file, read_file
@@ -84,19 +85,27 @@ def _table_of(content: Content, file: DataFile) -> Table:
 
 
 def _chosen_rows(table: Table, file: DataFile) -> Table:
-    """Those that `where` keeps."""
+    """Those that `where` keeps, and `without` does not leave out."""
     kept = np.ones(len(table), dtype=bool)
     for column, values in (file.where or {}).items():
-        texts = table.text(column)
-        cells, wanted = [text.casefold() for text in texts], [values] if isinstance(values, str) else values
-        keys, present = {composed(value).casefold(): value for value in wanted}, set(cells)
-        for value in (value for key, value in keys.items() if key not in present):
-            hint = suggest(value, dict.fromkeys(filter(None, texts)))
-            message = f'{file.path}: where: no row has "{value}" in column "{table.header(column)}". {hint}'
-            if present.isdisjoint(keys):
-                raise InputError(message)
-            note(message)
-        kept &= np.array([cell in keys for cell in cells])
+        kept &= _matching(table, column, values, f"{file.path}: where")
     if not kept.any():
         raise InputError(f"{file.path}: where: no row meets all the conditions at once. Remove one.")
+    for column, values in (file.without or {}).items():
+        kept &= ~_matching(table, column, values, f"{file.path}: without")
+    if not kept.any():
+        raise InputError(f"{file.path}: without: it leaves no row. Remove a value.")
     return table if kept.all() else table.take(kept)
+
+
+def _matching(table: Table, column: str, values: str | list[str], place: str) -> Bools:
+    texts = table.text(column)
+    cells, wanted = [text.casefold() for text in texts], [values] if isinstance(values, str) else values
+    keys, present = {composed(value).casefold(): value for value in wanted}, set(cells)
+    for value in (value for key, value in keys.items() if key not in present):
+        hint = suggest(value, dict.fromkeys(filter(None, texts)))
+        message = f'{place}: no row has "{value}" in column "{table.header(column)}". {hint}'
+        if present.isdisjoint(keys):
+            raise InputError(message)
+        note(message)
+    return np.array([cell in keys for cell in cells])

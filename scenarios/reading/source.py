@@ -25,6 +25,7 @@ class DataFile(Section):
     y_column: Name | None = None
     crs: Name | None = None
     where: dict[Name, _Values] | None = None
+    without: dict[Name, _Values] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import chainstore
-from chainstore.cli.experiment import _grid
+from chainstore.cli.commands.experiment import _grid
 from scenarios.experiments import sweep, workers
 from scenarios.policies import timing
 from scenarios.results import TABLES

@@ -7,6 +7,8 @@ from shapely import Point
 from chainstore import ChainstoreWarning, InputError
 from scenarios.files.geography import sites
 from scenarios.files.scenario import load_scenario
+from scenarios.reading.layers import Layers
+from scenarios.reading.source import DataFile
 from tests.support.city import SHOPS, ZONES, city, shops_in
 from tests.support.worlds import firm
 
@@ -111,3 +113,9 @@ def test_a_name_that_starts_like_a_firms_draws_a_note(tmp_path):
 def test_an_ambiguous_firm_is_refused(tmp_path, changes, message):
     with pytest.raises(InputError, match=message):
         world_of(tmp_path, **changes)
+
+
+def test_rows_can_be_left_out_by_their_values(tmp_path):
+    (tmp_path / "rows.csv").write_text("state,kind\n01,shop\n02,shop\n03,depot\n04,Shop\n")
+    file = DataFile(path="rows.csv", without={"state": ["02"], "kind": "DEPOT"})
+    assert Layers(tmp_path).table(file).text("state") == ["01", "04"]

@@ -67,7 +67,7 @@ def moves(network, budgets):
 
 
 def play(network=START, period=0, budgets=BUDGETS, barred=frozenset()):
-    """The whole tree: both firms' values, and the chance of each move now. The second firm's first move avoids `barred`."""
+    """The whole tree: both firms' values, and the chance of each move now. Period 1's move avoids `barred`."""
     options = moves(network, budgets[period])
     if period == 1:
         options = [move for move in options if len(move & barred) == min(len(one & barred) for one in options)]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 
-from abm.expansion.territory import ExpansionRecord
+from abm.expansion.results import ExpansionRecord
 from equilibrium.types import Progress, silent
 from visualizations.animation.files import Film, write_film
 from visualizations.animation.layout import box, write

@@ -90,7 +90,11 @@ class RelocationGame:
             return values, bool(np.abs(found.jac).max() < 1e-5 and np.abs(found.x).max() < 100)
 
         values, converged = climb(np.ones(len(stores)), start)
-        fit = {"locations": len(stores), "inequalities": len(sides), "share_that_hold": np.mean(sides @ values > 0)}
+        fit: dict[str, float] = {
+            "locations": len(stores),
+            "inequalities": len(sides),
+            "share_that_hold": float(np.mean(sides @ values > 0)),
+        }
         fit["mutual_effect_for_95_percent"] = min(np.quantile(sides @ values, 0.05), 0.0)
         estimate = Estimate(
             names=names, values=values, free=free, converged=converged, method="smoothed maximum score", fit=fit
@@ -104,7 +108,7 @@ class RelocationGame:
 
 
 class _Score:
-    """The mean of a logistic step. Its width is relative to each two chains' own spread, so that scale gains nothing."""
+    """The mean of a logistic step. Its width follows each two chains' own spread, so that scale gains nothing."""
 
     def __init__(self, groups: Sequence[tuple[Floats, Ints]], counts: Floats) -> None:
         weights = [counts[places].prod(axis=1) for _, places in groups]
@@ -118,7 +122,7 @@ class _Score:
     def __call__(self, values: Floats) -> tuple[float, Floats]:
         height, slope = 0.0, np.zeros(len(values))
         for sides, weights, moments in self._groups:
-            width = self._width * np.sqrt(variance := max(values @ moments @ values, 1e-300))
+            width = self._width * np.sqrt(variance := max(float(values @ moments @ values), 1e-300))
             step = expit(sides @ values / width)
             along = (weights * step * (1.0 - step)) @ sides / width
             height, slope = height + weights @ step, slope + along - (along @ values) * (moments @ values) / variance

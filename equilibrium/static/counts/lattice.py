@@ -2,7 +2,7 @@
 
     profit_i = Σ_l a_il (alone_il + rival_i a_jl + density_i / 2 * Σ_l' a_il' / d_ll'),    rival_i ≤ 0 ≤ density_i
 
-Arrays are (locations, draws). The game is supermodular, so best responses from an extreme lead to an extreme equilibrium.
+Arrays are (locations, draws). The game is supermodular, so responses from an extreme lead to an extreme equilibrium.
 """
 
 import numpy as np

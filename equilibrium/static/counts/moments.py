@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import lsq_linear
 from scipy.sparse import csr_array
+from scipy.special import chdtrc
 
 from equilibrium.errors import InputError, note
 from equilibrium.estimation.identification import check_identified
@@ -104,32 +105,27 @@ class ChainsGame:
                     break
             if distance < 1.0 or not moved:
                 if reweighted:
-                    converged = distance < 1.0 or distance < 0.05 * np.sum((whiten @ miss) ** 2)
+                    converged = bool(distance < max(1.0, 0.05 * np.sum((whiten @ miss) ** 2)))
                     break
                 whiten, reweighted = self._whitening(values, favoured, rng), True
         request.progress("Matching the moments", 1.0)
-        if bound := [
-            f'"{names[at]}"'
-            for at in np.flatnonzero(free & (np.minimum(values - lower, upper - values) < 1e-3 * steps))
-        ]:
-            note(f"{' and '.join(bound)} ended at a limit of the model, so the intervals are only rough.")
+        misfit, freedom = float(np.sum((whiten @ miss) ** 2)), int(len(miss) - free.sum())
+        at_limit = np.minimum(values - lower, upper - values) < 1e-3 * steps
+        _give_notes(np.array(names)[free & at_limit].tolist(), misfit, freedom)
         return Estimate(
             names=names,
             values=values,
             free=free,
             converged=converged,
             method="simulated moments",
-            fit={
-                "locations": stores.shape[1],
-                "j_statistic": np.sum((whiten @ miss) ** 2),
-                "degrees_of_freedom": len(miss) - free.sum(),
-            },
+            fit={"locations": stores.shape[1], "j_statistic": misfit, "degrees_of_freedom": freedom},
             covariance=solve_scaled(slopes.T @ slopes, np.eye(free.sum())),
         )
 
     def _probit(self, stores: Bools, names: Sequence[str], request: Request) -> Floats:
         features, counts = self.covariates.reshape(stores.size, 1, -1), stores.ravel().astype(int)
-        start, free = (part[:-5] for part in request.start(names, np.zeros(len(names))))
+        start, free = request.start(names, np.zeros(len(names)))
+        start, free = start[:-5], free[:-5]
         if not free.any():
             return start
         check_identified(features[:, 0], names[:-5], free)
@@ -150,3 +146,11 @@ class ChainsGame:
         spread = np.maximum(moments.std(axis=1), 1e-12)
         strength, axes = np.linalg.eigh(inflation * np.cov(moments / spread[:, None]))
         return axes.T / np.sqrt(np.maximum(strength, 1e-8))[:, None] / spread
+
+
+def _give_notes(at_limit: list[str], misfit: float, freedom: int) -> None:
+    if at_limit:
+        listed = " and ".join(f'"{name}"' for name in at_limit)
+        note(f"{listed} ended at a limit of the model, so the intervals are only rough.")
+    if freedom and chdtrc(freedom, misfit) < 0.001:
+        note(f"The data reject the model: its J statistic is {misfit:,.0f}, where about {freedom} is expected.")

@@ -88,7 +88,7 @@ class CaptiveGame:
 
     def _expected(self, chances: Floats) -> _Expected:
         missed = np.maximum(1.0 - chances.reshape(len(chances), 1, 2, -1) @ self.reach, 0.0)
-        own, rival = missed ** np.maximum(self.stores - 1, 0), (missed**self.stores)[:, :, ::-1]
+        own, rival = missed ** np.maximum(self.stores - 1, 0), np.power(missed, self.stores)[:, :, ::-1]
 
         def served(people: Floats) -> Floats:
             return (people * (1.0 - own)).sum(axis=-1, keepdims=True) + (people * own) @ self.reach

@@ -19,7 +19,7 @@ _RETRIES = 5
 
 def estimate_locations(
     samples: Sequence[Sample], names: Sequence[str], guess: Floats, strategic: Bools, request: Request
-) -> Estimate:  # fmt: skip
+) -> Estimate:
     """The best maximum from `request.starts` starts.
 
     The first start is the fit with the `strategic` parameters at their guess. The others scatter θ. Beliefs always
@@ -75,9 +75,10 @@ def estimate_locations(
         ]
         # A sandwich would rest on each market's one score, and with few markets is far too narrow.
         has_nodes = len(samples[0].log_weights) > 1
-        bends = sum(
-            (part.curvature(part.multipliers(0.0 * part.gap)) if has_nodes else part.information())[0] for part in parts
-        )
+        found = [
+            part.curvature(part.multipliers(0.0 * part.gap)) if has_nodes else part.information() for part in parts
+        ]
+        bends = np.sum([matrix for matrix, _ in found], axis=0)
         estimate = replace(estimate, covariance=solve_scaled(0.5 * (bends + bends.T)[:-1, :-1], np.eye(free.sum())))
 
     def refit(weights: Floats) -> Floats | None:

@@ -1,8 +1,8 @@
 """Sequential quadratic programming for the maximum of the likelihood over θ and v, such that v = X(P(v)) θ.
 
-The constraints' Jacobian is exact, and has a block for each market. So a step inverts those blocks, and leaves a problem
-in θ alone. Far from the maximum the curvature is the information matrix. Near it, it is that of the Lagrangian, by
-differences of its exact gradient. No trial has to be an equilibrium, nor the last a stable one.
+The constraints' Jacobian is exact, and has a block for each market. So a step inverts those blocks, and leaves a
+problem in θ alone. Far from the maximum the curvature is the information matrix. Near it, it is that of the Lagrangian,
+by differences of its exact gradient. No trial has to be an equilibrium, nor the last a stable one.
 """
 
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ class End(NamedTuple):
 
 
 class Local:
-    """One sample around a point. The linearised constraints hold after the change `directions @ (step in θ, 1)` in v."""
+    """One sample around a point. The linearised constraints hold if v changes by `directions @ (step in θ, 1)`."""
 
     def __init__(self, sample: Sample, parameters: Floats, values: Floats, free: Bools, weights: Floats) -> None:
         self.sample, self.parameters, self.values, self.free = sample, parameters, values, free
@@ -118,11 +118,11 @@ def search(samples: Sequence[Sample], start: Point, free: Bools, weights: Floats
             for one, values in zip(samples, point.values, strict=True)
         ]
         height, slope = (
-            sum(part.weights @ part.at.logs for part in parts),
-            sum(part.weights @ part.scores for part in parts),
+            sum(float(part.weights @ part.at.logs) for part in parts),
+            np.sum([part.weights @ part.scores for part in parts], axis=0),
         )
         matrices, changes = zip(*(part.information() for part in parts), strict=True)
-        if not np.isfinite(information := sum(matrices)).all():
+        if not np.isfinite(information := np.sum(matrices, axis=0)).all():
             break
         step, distance = _step(information, information, slope)
         infeasible = max(np.abs(part.gap).max() for part in parts)
@@ -131,7 +131,7 @@ def search(samples: Sequence[Sample], start: Point, free: Bools, weights: Floats
                 part.multipliers(change @ step) for part, change in zip(parts, changes, strict=True)
             ]
             matrices, changes = zip(*map(Local.curvature, parts, multipliers), strict=True)
-            step, distance = _step(curvature := sum(matrices), information, slope)
+            step, distance = _step(curvature := np.sum(matrices, axis=0), information, slope)
             if distance < SETTLED and infeasible < _FEASIBLE:
                 return End(point, height, bool(np.linalg.eigvalsh(curvature[:-1, :-1])[0] > 0))
         multipliers = [part.multipliers(change @ step) for part, change in zip(parts, changes, strict=True)]

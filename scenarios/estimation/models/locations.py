@@ -201,7 +201,8 @@ class RingsModel(_LocationModel):
                 raise InputError(f'"{firm}" has {own.max()} stores in the market "{market}". Raise its `entrants`.')
             if not 0 < own.sum() < entrants * len(own):
                 raise InputError(
-                    f'every potential store of "{firm}" {"enters" if own.any() else "stays out"}, so the data say nothing of what entry is worth.'
+                    f'every potential store of "{firm}" {"enters" if own.any() else "stays out"}, '
+                    "so the data say nothing of what entry is worth."
                 )
         odds = stores.mean(axis=0) / (self._entrants - stores.mean(axis=0)) * len(stores) / len(outcome)
         guess = np.append(np.zeros(len(self.names) - 1), 0.5)

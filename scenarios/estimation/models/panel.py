@@ -171,7 +171,7 @@ class PanelModel(Model):
         if (states < 0).any():
             history, period = np.argwhere(states < 0)[0]
             raise InputError(
-                f"give a table with the `population` of every period. History {history + 1} has none in period {period}."
+                f"give a table with every period's `population`. History {history + 1} has none in period {period}."
             )
         return states
 

@@ -80,7 +80,7 @@ class ThresholdsModel(Model):
         check_varies(outcome, "The number of stores")
         if not self._settings.entrants and not (seen := np.bincount(outcome, minlength=self._most + 1)).all():
             raise InputError(
-                f"no market has exactly {seen.argmin()} stores, so that threshold is unknown. Lower `most`, or add markets."
+                f"no market has exactly {seen.argmin()} stores, so that threshold is unknown. Lower `most`."
             )
         guess = np.append(np.zeros(len(self._profit.names)), np.full(self._most - 1, -0.3 / self._profit.scale.mean()))
         found = by_likelihood(

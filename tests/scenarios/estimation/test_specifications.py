@@ -11,6 +11,7 @@ from scenarios import examples
 from tests.support.worlds import SAMPLES, duopoly, firm, write_geojson, write_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::chainstore.ChainstoreWarning")
+TWO_AT_ONCE = {"period": 0, "firm": "Alder", "site": ["west", "east"]}
 
 
 def test_a_specification_of_format_1_gives_the_closed_form_of_its_probit():
@@ -44,7 +45,7 @@ def test_a_specification_of_format_1_gives_the_closed_form_of_its_probit():
         ("distance-rings", ("entrants = 10", "entrants = 3"), None, "Raise its `entrants`"),
         ("dynamic-panel", ("exit_value = 0.0", ""), None, "not identified together"),
         ("dynamic-panel", None, ("events", lambda t: t.iloc[1:]), "has no store to close|already has a store"),
-        ("dynamic-panel", None, ("events", lambda t: t[:2].assign(period=0, firm="Alder", site=["west", "east"])), "moves twice"),
+        ("dynamic-panel", None, ("events", lambda t: t[:2].assign(**TWO_AT_ONCE)), "moves twice"),
         ("dynamic-panel", None, ("events", lambda t: t.iloc[:1]), "no store is ever seen to close"),
         ("dynamic-panel", ("periods = 60", "periods = 50"), None, "from 0 to 49"),
         ("dynamic-panel", None, ("events", lambda t: t.replace("west", "wets")), 'Did you mean "west"'),

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from chainstore.solution import Solution
+from chainstore.city.solution import Solution
 from scenarios.policies.timing import Course
 from scenarios.storage.folder import result_folder, write_csv
 from scenarios.study import Study

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from chainstore.run import Run
+from chainstore.city.run import Run
 from equilibrium.errors import InputError, check_count
 from equilibrium.types import Progress, silent
 from scenarios import state_tables

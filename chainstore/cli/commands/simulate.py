@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 import typer
 
 import chainstore
-from chainstore.cli import expansion, options, summaries
+from chainstore.cli import options, summaries
+from chainstore.cli.commands import expansion
 from chainstore.cli.terminal import explained, load_to_solve, working
 
 

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import geopandas as gpd
 
 from abm.snapshot import Snapshot
-from chainstore.comparison import Comparison
-from chainstore.equilibria import Equilibria
-from chainstore.preemption import Preemption
-from chainstore.prices import Prices
+from chainstore.city.comparison import Comparison
+from chainstore.city.equilibria import Equilibria
+from chainstore.city.preemption import Preemption
+from chainstore.city.prices import Prices
+from chainstore.city.solution import Solution
+from chainstore.city.sweep import Sweep
 from chainstore.result import Origin, Result
-from chainstore.solution import Solution
-from chainstore.sweep import Sweep
 from equilibrium.errors import check_choice, check_count
 from equilibrium.exact.size import memory_needed, seconds_needed
 from equilibrium.types import Progress, silent
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from abm.agents import Firm
-    from chainstore.calibration import Calibration
+    from chainstore.city.calibration import Calibration
     from scenarios.calibration.procedure import FactsSource
 
 
@@ -125,7 +125,7 @@ class Scenario:
         progress: Progress = silent,
     ) -> Calibration:
         """Fit tastes and costs to facts: a file, a dictionary with its keys, or else the scenario's `facts.toml`."""
-        from chainstore.calibration import Calibration
+        from chainstore.city.calibration import Calibration
         from scenarios.calibration.procedure import calibrate
 
         return Calibration(Study.of(self._loaded), calibrate(self._loaded, facts, Solving.of(solver, cache), progress))

@@ -104,7 +104,8 @@ def closures(
     table, summary = found.tables["closures"], found.summary
     say(f"{loaded.name}: closing each of {len(table):,} stores of {firm} in {summary['date']}", style="bold")
     say(
-        f"{summary['entrant']} would gain {number(summary['median_payoff'])} at the median of the {summary['sites_in_view']:,} sites in view."
+        f"{summary['entrant']} would gain {number(summary['median_payoff'])} "
+        f"at the median of the {summary['sites_in_view']:,} sites in view."
     )
     figures = table.drop(columns=["firm", "site"]).agg(["median", "min", "max"]).T
     show_rows(figures.set_axis(figures.index.str.replace("_", " ")).reset_index(names="for each store"))

@@ -6,7 +6,7 @@ import typer
 
 import chainstore
 from chainstore.cli import options
-from chainstore.cli.expansion import is_expansion
+from chainstore.cli.commands.expansion import is_expansion
 from chainstore.cli.results import show_rows
 from chainstore.cli.summaries import show_files
 from chainstore.cli.terminal import say, working

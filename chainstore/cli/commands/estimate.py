@@ -68,6 +68,7 @@ def static(
         )
         found.save(out)
     say(f"{loaded.name}: means per period", style="bold")
+    say(f'The static games take the population "{found.summary["population"]}" to last for ever.')
     show_rows(found.tables["predictions"])
     say("Each slot's chance of having a store:")
     show_rows(found.tables["slots"].round(3))

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import expansion, options
+from chainstore.cli import options
+from chainstore.cli.commands import expansion
 from chainstore.cli.summaries import show_files
 from chainstore.cli.terminal import say, show_table, working
 from scenarios.wording import number, words

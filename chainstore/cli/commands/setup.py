@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import expansion, options, summaries
+from chainstore.cli import options, summaries
+from chainstore.cli.commands import expansion
 from chainstore.cli.terminal import explained, say, show_table, working
 from scenarios.examples import SPECIFICATION, copy, descriptions
 

@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 import chainstore
-from chainstore.cli import expansion, options
+from chainstore.cli import options
+from chainstore.cli.commands import expansion
 from chainstore.cli.summaries import how_solved, show_files
 from chainstore.cli.terminal import load_to_solve, say, show_table, working
 from equilibrium.errors import InputError
