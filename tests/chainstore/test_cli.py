@@ -120,7 +120,7 @@ def test_ctrl_c_while_drawing_leaves_earlier_results_whole(command, monkeypatch)
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("visualizations.animation.save_animation", interrupt)
+    monkeypatch.setattr("visualizations.folder.save_animation", interrupt)
     command("run", "paper", "--periods", 2, status=130)
     assert contents("out") == before
 

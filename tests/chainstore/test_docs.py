@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 import chainstore
+from scenarios.estimation import schema as specification_schema
+from scenarios.expansion import schema as expansion_schema
 from scenarios.files import schema as scenario_schema
 from scenarios.policies import schema as policy_schema
 from scenarios.reading.toml import Section
@@ -57,9 +59,17 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-@pytest.mark.parametrize(("schema", "name"), [(scenario_schema, "scenarios"), (policy_schema, "policies")])
-def test_every_key_of_a_file_is_documented(schema, name):
-    page = (ROOT / f"docs/{name}.md").read_text("utf-8")
+@pytest.mark.parametrize(
+    ("schema", "names"),
+    [
+        (scenario_schema, "scenarios"),
+        (policy_schema, "policies"),
+        (expansion_schema, "expansion-files"),
+        (specification_schema, "estimation entry-games location-games panel"),
+    ],
+)
+def test_every_key_of_a_file_is_documented(schema, names):
+    page = "".join((ROOT / f"docs/{name}.md").read_text("utf-8") for name in names.split())
     classes = [value for value in vars(schema).values() if getattr(value, "__module__", "") == schema.__name__]
     sections = [value for value in classes if isinstance(value, type) and issubclass(value, Section)]
     keys = {key for section in sections for key in section.model_fields} | set(getattr(schema, "KINDS", ()))

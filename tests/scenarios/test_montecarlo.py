@@ -108,7 +108,7 @@ def test_firms_and_zones_add_up_to_the_market(many_runs, level):
     parts = many_runs[level].query("firm != 'A + B'") if level == "firms" else many_runs[level]
     columns, market = ["baseline", "difference", "exact"], many_runs["totals"].set_index("measure")
     sums = parts.groupby("measure")[columns].sum()
-    sums = sums.drop(["price", "concentration", "market_share", "surplus_per_person"], errors="ignore")
+    sums = sums.drop(["price", "concentration", "market_share", "surplus_per_person", "trip_length"], errors="ignore")
     assert len(sums) >= 8
     assert_allclose(sums, market.loc[sums.index, columns], atol=1e-9)
 

@@ -12,6 +12,7 @@ from equilibrium.exact.solution import solve_exactly
 from scenarios.files.scenario import load_scenario
 
 SAMPLES = Path(__file__).parents[1] / "samples"
+TOOLS = Path(__file__).parents[2] / "benchmarks/tools"
 
 
 def duopoly(**sections):

@@ -1,3 +1,5 @@
+import shutil
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ from scipy.stats import norm
 
 import chainstore
 from scenarios import examples
-from tests.support.worlds import SAMPLES, duopoly, firm, write_geojson, write_scenario
+from tests.support.worlds import SAMPLES, TOOLS, duopoly, firm, write_geojson, write_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::chainstore.ChainstoreWarning")
 TWO_AT_ONCE = {"period": 0, "firm": "Alder", "site": ["west", "east"]}
@@ -149,3 +151,10 @@ def test_a_runs_own_tables_serve_as_a_panel(tmp_path):
     assert model.tabulate(outcome)["simulated"].iloc[:, 1:].to_dict("list") == run.events[
         ["period", "firm", "site", "action"]
     ].to_dict("list")
+
+
+def test_real_counties_need_ever_more_people_for_each_further_store(tmp_path, shared):
+    (tmp_path / "data").symlink_to(shared / "data")
+    found = chainstore.load_specification(shutil.copy(TOOLS / "county-thresholds.toml", tmp_path)).estimate()
+    assert (found.summary["converged"], found.summary["stages"][0]["fit"]["observations"]) == (True, 3109)
+    assert (found.tables["thresholds"]["ratio_to_last"][1:] > 1).all()

@@ -10,6 +10,7 @@ import chainstore
 from scenarios.files.outlets import opening_months
 from scenarios.reading.layers import Layers
 from tests.support.plain_expansion import SAMPLE
+from tests.support.worlds import TOOLS
 
 pytestmark = pytest.mark.filterwarnings("ignore::chainstore.ChainstoreWarning")
 
@@ -129,3 +130,12 @@ def test_the_defaults_follow_the_unit_and_a_real_map_is_measured_on_the_ground(t
 def test_holmess_file_with_its_two_digit_years_agrees_with_its_own_columns(shared):
     table = Layers(shared / "data/united-states").points("1962_2006_walmart_store_openings.csv")
     assert_allclose(opening_months(table, None, None), 12 * table.numbers("YEAR") + table.numbers("MONTH") - 1)
+
+
+def test_the_real_openings_are_all_counted_and_their_first_year_is_played(tmp_path, shared):
+    (tmp_path / "data").symlink_to(shared / "data")
+    nation = chainstore.load_expansion(shutil.copy(TOOLS / "united-states.toml", tmp_path))
+    walmart = pd.read_csv(shared / "data/united-states/qss_walmart.csv").query("type != 'DistributionCenter'")
+    assert list(nation._loaded.openings.sum(axis=1, numeric_only=True)) == [len(walmart), 1780]
+    opened = nation.run(8).tables["events"]["firm"].value_counts()
+    assert opened["Walmart"] == walmart["opendate"].str.startswith("1985").sum()
