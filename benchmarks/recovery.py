@@ -38,9 +38,9 @@ def expansion() -> None:
 
 
 def specification(name: str) -> None:
-    """Intervals come from standard errors where a model has them, and else from the bootstrap."""
+    """Intervals come from the bootstrap where that is the model's default, but for the largest sample."""
     with tempfile.TemporaryDirectory() as folder:
         loaded = variants.load_variant(name, Path(folder))
-    resamples = RESAMPLES if loaded.model.resamples and "captive" not in name else 0
+    resamples = RESAMPLES if loaded.model.resamples and "2,000" not in name else 0
     truth = dict(zip(loaded.model.names, loaded.values(), strict=True))
     report(name, partial(variants.replication, loaded, resamples=resamples), truth, REPLICATIONS)

@@ -16,6 +16,9 @@ from scenarios.estimation.loading import LoadedSpecification, load_specification
 
 _SECOND = {"trade_area": 0.3473, "captive_share": 1.332, "captive_lead": 0.3624, "lead_times_contested": -0.9113}
 _PRIVATE = {"per_person": 0.8, "income": 0.1, "entry_cost": 1.8, "cost_of_rent": 0.3, "firm_2": -0.45}
+_BY_PAIR = {"rent[Birch]": -0.5, "income[Cedar]": 0.4, "rent[Cedar]": 1.0, "competition": -1.0, "market_effect": 1.0}
+_BY_PAIR |= {"rival[Alder on Cedar]": -0.4, "rival[Birch on Cedar]": 0.3, "rival[Cedar on Birch]": -0.3}
+_BY_PAIR |= {"constant[Alder]": 0.5, "constant[Birch]": 0.3, "constant[Cedar]": 0.2}
 
 VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "captive-consumers": ("captive-consumers", {}),
@@ -30,6 +33,7 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "product-types": ("product-types", {}),
     "two-chains": ("two-chains", {}),
     "profit-inequalities": ("profit-inequalities", {}),
+    "profit-inequalities, by pair": ("profit-inequalities", {"by_pair": True, "parameters": _BY_PAIR}),
     "dynamic-panel": ("dynamic-panel", {}),
     "dynamic-panel, in two steps": ("dynamic-panel", {"method": "two-step"}),
 }

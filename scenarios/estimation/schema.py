@@ -111,6 +111,7 @@ class ProfitInequalities(OfCounts):
     """Ellickson, Houghton and Timmins."""
 
     firms: Annotated[list[CountedChain], Field(min_length=2, max_length=8)]
+    by_pair: bool = False
 
 
 class OfLocations(OnMap):

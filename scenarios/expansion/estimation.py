@@ -11,7 +11,7 @@ from equilibrium.errors import InputError, SolverError, check_choice, note
 from equilibrium.estimation.result import Estimate, Request
 from equilibrium.expansion.choices import estimate_costs, observe
 from equilibrium.expansion.demand import Demand, Tastes
-from equilibrium.expansion.game import NOBODY
+from equilibrium.expansion.game import NOBODY, ExpansionGame
 from equilibrium.expansion.sales import SalesModel
 from equilibrium.types import Floats, Ints, silent
 from scenarios.calibration.rewriting import moved_document, rounded
@@ -84,6 +84,11 @@ def estimate_expansion(loaded: LoadedExpansion, request: Request) -> tuple[list[
         found = estimate_costs(choices, list(costs), replace(request, resamples=0) if redrawn else request)
         if demand and redrawn and found.converged:
             found = replace(found, draws=_with_demand_redrawn(loaded, demand, request))
+    if "shock_scale" not in fixed and _window_rolls(loaded.territory.game):
+        note(
+            "Sites come into view by their own opening dates, so those that firms put off are missing from their "
+            "choices. That overstates shock_scale. See whether the estimates move with a longer game.window."
+        )
     in_play = int(loaded.openings["in_play"].sum())
     counts = {"openings_chosen": in_play - choices.forced, "openings_without_a_choice": choices.forced}
     return [*([demand] if demand else []), found], counts | account_for(choices.oversize, loaded.territory)
@@ -100,6 +105,10 @@ def estimated_text(loaded: LoadedExpansion, estimates: list[Estimate], folder: P
             elif is_free and key != "sales_variance":
                 document.setdefault("game" if key == "shock_scale" else "demand", {})[key] = rounded(value)
     return tomlkit.dumps(document)
+
+
+def _window_rolls(game: ExpansionGame) -> bool:
+    return bool(((game.observed.period > game.window) & (game.observed.period < game.periods + game.window)).any())
 
 
 def _estimate_demand(loaded: LoadedExpansion, sales: Sales, fixed: dict[str, float]) -> Estimate:

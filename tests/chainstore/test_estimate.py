@@ -23,7 +23,7 @@ def test_an_expansions_estimates_are_written_as_a_scenario_and_demand_can_be_red
     command("init", "expansion", "--out", "own")
     file = Path("own/scenario.toml")
     file.write_text(file.read_text() + "demand_draws = 2\n")
-    command("estimate", "own", "--resamples", 6)
+    assert "overstates shock_scale" in " ".join(command("estimate", "own", "--resamples", 6).stderr.split())
     stages, estimates = (
         json.loads(Path("out/summary.json").read_text())["stages"],
         pd.read_csv("out/estimates.csv", index_col=0),

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from equilibrium.errors import InputError, check_choice
+from equilibrium.errors import InputError, check_choice, note
 from equilibrium.estimation.result import Estimate, Request
 from equilibrium.static.counts.inequalities import RelocationGame
 from equilibrium.static.counts.moments import ChainsGame
@@ -85,7 +85,7 @@ class ChainsModel(_PresenceModel):
 
 
 class InequalitiesModel(_PresenceModel):
-    """Coefficients are differences: from the first chain's, and a rival's effect from that on the first of the others.
+    """Coefficients are differences from the first chain's.
 
     The last parameters cancel from the inequalities, and serve only to simulate.
     """
@@ -99,13 +99,9 @@ class InequalitiesModel(_PresenceModel):
             names, values = self._markets.covariates(settings.covariates if number else [], firm)
             self.names += [f"{name}[{firm.name}]" for name in names]
             columns.append(values)
-        pairs = [
-            (own, rival)
-            for rival in range(len(firms))
-            for own in [one for one in range(len(firms)) if one != rival][1:]
-        ]
-        self.names += [f"rival[{firms[rival]} on {firms[own]}]" for own, rival in pairs]
-        self._estimable, first = len(self.names), len(self.names) - len(pairs)
+        first, effects = len(self.names), _rival_effects(firms, by_pair=settings.by_pair)
+        self.names += effects
+        self._estimable, self._by_pair = len(self.names), settings.by_pair and bool(effects)
         self.names += [*(f"constant[{firm}]" for firm in firms), "competition", "market_effect"]
         covariates, rivals = (
             np.zeros((len(columns[0]), len(firms), len(self.names))),
@@ -113,8 +109,8 @@ class InequalitiesModel(_PresenceModel):
         )
         covariates[..., :first], covariates[..., self._estimable : -2] = blocks(columns), np.eye(len(firms))
         rivals[..., -2] = 1.0 - np.eye(len(firms))
-        for place, pair in enumerate(pairs, first):
-            rivals[(*pair, place)] = 1.0
+        for place, (own, others) in enumerate(effects.values(), first):
+            rivals[own, others, place] = 1.0
         self._game = RelocationGame(covariates, rivals)
 
     def draw(self, values: Floats, rng: np.random.Generator) -> Bools:
@@ -124,6 +120,11 @@ class InequalitiesModel(_PresenceModel):
     def fit(self, outcome: Bools, request: Request) -> Estimate:
         if not self._estimable:
             raise InputError("with two chains, the inequalities speak only of covariates. List some.")
+        if self._by_pair:
+            note(
+                "A third chain's presence depends on which of two others is there. With `by_pair`, that is taken for "
+                "its effect on them, so the rivals' effects are biased, and may have the wrong sign."
+            )
         names = self.names[: self._estimable]
         game = RelocationGame(self._game.covariates[..., : len(names)], self._game.rivals[..., : len(names)])
         fixed = {name: value for name, value in request.fixed.items() if name not in self.names[len(names) :]}
@@ -131,3 +132,12 @@ class InequalitiesModel(_PresenceModel):
 
     def solve(self, values: Floats, rng: np.random.Generator) -> Tables:
         return {"equilibria": self._chances(np.mean([self.draw(values, rng) for _ in range(_DRAWS)], axis=0))}
+
+
+def _rival_effects(firms: list[str], *, by_pair: bool) -> dict[str, tuple[int, list[int]]]:
+    """By name: the chain that feels each, and the rivals that have it. Only a third chain's effect can be seen."""
+    others = [[other for other in range(len(firms)) if other != own] for own in range(len(firms))]
+    if by_pair:
+        pairs = [(own, rival) for rival in range(len(firms)) for own in others[rival][1:]]
+        return {f"rival[{firms[rival]} on {firms[own]}]": (own, [rival]) for own, rival in pairs}
+    return {f"rival[{firms[own]}]": (own, others[own]) for own in range(1, len(firms)) if len(firms) > 2}

@@ -5,14 +5,18 @@ import pytest
 from numpy.testing import assert_allclose
 
 from benchmarks.tools.variants import VARIANTS, load_variant, replication
+from chainstore import ChainstoreWarning
 from equilibrium.exact.solution import solve_exactly
 from equilibrium.exact.solver import ExactStrategy
 from equilibrium.panel.pseudo import Panel
 from equilibrium.panel.valuation import Valuation
 from tests.support.worlds import boom_and_bust, duopoly, firm, load_world
 
+# The first has too few markets to tell anything, and the second is biased and says so.
+UNRECOVERED = ("captive-consumers", "profit-inequalities, by pair")
 
-@pytest.mark.parametrize("name", [name for name in VARIANTS if name != "captive-consumers"])
+
+@pytest.mark.parametrize("name", [name for name in VARIANTS if name not in UNRECOVERED])
 def test_the_parameters_are_recovered(tmp_path, name):
     loaded = load_variant(name, tmp_path)
     found = replication(loaded, 1, resamples=min(loaded.model.resamples, 12) * ("captive" not in name))
@@ -20,6 +24,18 @@ def test_the_parameters_are_recovered(tmp_path, name):
     assert found.converged
     assert (np.abs(found.values - truth) < 3.5 * found.standard_errors)[found.free].all()
     assert np.mean((np.abs(truth) > 2 * found.standard_errors)[found.free]) >= 0.5  # so that is no empty promise
+
+
+def test_effects_by_pair_come_with_a_warning(tmp_path):
+    by_chain, by_pair = (load_variant(name, tmp_path / name[-4:]) for name in VARIANTS if "inequalities" in name)
+    with pytest.warns(ChainstoreWarning, match="wrong sign"):
+        assert replication(by_pair, 1).converged
+    # With no differences between rivals, both are one game.
+    plain = [np.where(np.char.startswith(one.model.names, "rival"), 0.0, one.values()) for one in (by_chain, by_pair)]
+    first, second = (
+        one.model.draw(at, np.random.default_rng(0)) for one, at in zip((by_chain, by_pair), plain, strict=True)
+    )
+    assert (first == second).all()
 
 
 @pytest.mark.parametrize("game", [{}, {"shocks": "normal", "moves": "same_period"}])
