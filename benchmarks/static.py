@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 import chainstore
 from benchmarks.tools.measure import header, row, seconds, shared_file
 from benchmarks.tools.towns import plain_markets
+from benchmarks.tools.variants import replication
 from scenarios import examples
 from scenarios.estimation.loading import load_specification
 
@@ -19,9 +21,12 @@ def main() -> None:
     header("work", "seconds")
     captive = chainstore.load_specification("captive-consumers")
     row("a fit of `captive-consumers`, from 5 starts", f"{seconds(lambda: captive.estimate(resamples=0)):.1f}")
+    again = load_specification("captive-consumers")
+    times = [seconds(partial(replication, again, seed)) for seed in range(101, 121)]
+    row("the same on 20 more simulated data sets: median, slowest", f"{np.median(times):.1f}, {max(times):.1f}")
     start = time.perf_counter()
     converged = captive.estimate(resamples=300).summary["stages"][0]["resamples_converged"]
-    row(f"that and 300 resamples, of which {converged} converged", f"{time.perf_counter() - start:.0f}")
+    row(f"a fit and 300 resamples, of which {converged} converged", f"{time.perf_counter() - start:.0f}")
     with tempfile.TemporaryDirectory() as folder:
         file, rng = examples.copy("two-chains", Path(folder)), np.random.default_rng(0)
         plain_markets(2065, rng).to_csv(Path(folder, "markets.csv"), index=False)

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from equilibrium.errors import note
 from equilibrium.estimation.bootstrap import bootstrap
 from equilibrium.estimation.identification import check_identified, from_first
 from equilibrium.estimation.likelihood import solve_scaled
@@ -15,6 +17,7 @@ from equilibrium.static.locations.sqp import End, Local, Point, search
 from equilibrium.types import Bools, Floats
 
 _RETRIES = 5
+_AS_LIKELY = 1.92  # half the 95% point of a chi-square with one degree of freedom
 
 
 def estimate_locations(
@@ -33,7 +36,7 @@ def estimate_locations(
         kept = [(one, values, weights[one.markets] > 0) for one, values in zip(samples, start.values, strict=True)]
         drawn, values = zip(*((one.take(some), values[some]) for one, values, some in kept if some.any()), strict=True)
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), threadpool_limits(1, "blas"):  # threads only slow such small blocks
                 return search(drawn, start._replace(values=list(values)), free, weights)
         except (np.linalg.LinAlgError, ValueError):  # a singular block, or an overflow
             return End(start, -np.inf, False)
@@ -55,7 +58,7 @@ def estimate_locations(
         request.progress("Trying other starts", start / (request.starts - 1))
         ends.append(attempt(scattered((ends[0].point if ends[0].converged else first).parameters, rng), everyone))
     best, height, converged = max(ends, key=lambda end: (end.converged, end.log_likelihood))
-    at_best = sum(end.converged and height - end.log_likelihood < 1e-6 for end in ends)
+    lower = [end for end in ends if end.converged and height - end.log_likelihood > 1e-6]
     estimate = Estimate(
         names=names,
         values=best.parameters,
@@ -66,7 +69,7 @@ def estimate_locations(
             "markets": len(everyone),
             "log_likelihood": height,
             "starts": len(ends),
-            "starts_at_this_maximum": at_best,
+            "starts_at_this_maximum": sum(end.converged for end in ends) - len(lower),
         },
     )
     if converged:
@@ -84,13 +87,26 @@ def estimate_locations(
     def refit(weights: Floats) -> Floats | None:
         rng = np.random.default_rng([request.seed, *weights.astype(int)])
         for retry in range(_RETRIES):
-            if (
-                end := attempt((best, first)[retry] if retry < 2 else scattered(best.parameters, rng), weights)
-            ).converged:
+            start = (best, first)[retry] if retry < 2 else scattered(best.parameters, rng)
+            if (end := attempt(start, weights)).converged:
                 return end.point.parameters
         return None
 
-    return bootstrap(estimate, refit, len(everyone), request, in_processes=True)
+    estimate = bootstrap(estimate, refit, len(everyone), request, in_processes=True)
+    _note_rival_maxima(estimate, [end for end in lower if height - end.log_likelihood < _AS_LIKELY])
+    return estimate
+
+
+def _note_rival_maxima(estimate: Estimate, rivals: Sequence[End]) -> None:
+    low, high = estimate.intervals
+    for parameters in (end.point.parameters for end in rivals):
+        if (outside := estimate.free & ((parameters < low) | (parameters > high))).any():
+            place = int(outside.argmax())
+            note(
+                f"Another maximum fits almost as well, with {estimate.names[place]} at {parameters[place]:.3g}, so its "
+                "interval is too narrow. Raise `starts`, or hold it fixed at several values and compare the fits."
+            )
+            return
 
 
 def _checked_spread(

@@ -82,11 +82,16 @@ class Local:
         )
         return float(np.sqrt(spread.sum(axis=-1).max()))
 
-    def merit(self, logs: Floats, gap: Floats, multipliers: Floats) -> float:
-        """The likelihood less a penalty on the gap, which is large enough for a short step to raise this."""
-        return float(self.weights @ (logs - ((1.5 * np.abs(multipliers) + 1e-3) * np.abs(gap)).sum(axis=(1, 2))))
+    def merit(self, logs: Floats, gap: Floats, multipliers: Floats) -> Floats:
+        """(2,): the likelihood less either of two penalties on the gap.
 
-    def stepped(self, parameters: Floats, step: Floats, multipliers: Floats) -> tuple[Floats, float]:
+        The first is large enough for a short step to gain. The second, the Lagrangian's, lets a long one follow a curve.
+        """
+        strict = ((1.5 * np.abs(multipliers) + 1e-3) * np.abs(gap)).sum(axis=(1, 2))
+        mild = (multipliers * gap).sum(axis=(1, 2)) + 0.5 * np.linalg.norm(gap, axis=(1, 2))
+        return (logs - np.array([strict, mild])) @ self.weights
+
+    def stepped(self, parameters: Floats, step: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
         """A trial's v, drawn back towards the curved constraints where that helps; and its merit."""
         gap = logit.gap(self.sample.game, parameters, values := self.values + self.directions @ step)
         for _ in range(2):
@@ -143,8 +148,9 @@ def search(samples: Sequence[Sample], start: Point, free: Bools, weights: Floats
                 *(part.stepped(parameters, share * step, own) for part, own in zip(parts, multipliers, strict=True)),
                 strict=True,
             )
-            if sum(merits) > merit - 1e-12 * abs(merit):
-                point = Point(parameters, list(values))
+            if np.any(sum(merits) > merit - 1e-12 * np.abs(merit)):
+                # The multipliers are those of the whole step. Kept after a short one, they feed on themselves.
+                point, multipliers = Point(parameters, list(values)), multipliers if share == 1.0 else []
                 break
         else:
             break
