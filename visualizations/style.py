@@ -89,7 +89,7 @@ def compact(number: float, digits: int = 3) -> str:
 
 def count_stores(count: int) -> str:
     """A number of stores in words."""
-    return "1 store" if count == 1 else f"{count} stores"
+    return "1 store" if count == 1 else f"{count:,} stores"
 
 
 def fit_text(text: Text, words: str, inches: float) -> None:

@@ -55,7 +55,9 @@ class RunningChart:
         self._veil.set(x=edge, width=self._end - edge)
         for line, series, value in zip(self.lines, self._series, self._values, strict=True):
             line.set_data(*series[: position + 1].T)
-            value.set_text(compact(series[position, 1], self._digits))
+            number = series[position, 1]
+            is_count = 1000 <= number < 100_000 and (series[:, 1] % 1 == 0).all()
+            value.set_text(f"{number:,.0f}" if is_count else compact(number, self._digits))
 
 
 def plot_store_counts(ax: Axes, record: Record, styles: Mapping[str, FirmStyle]) -> list[Line2D]:

@@ -112,6 +112,8 @@ class ChainsGame:
         misfit, freedom = float(np.sum((whiten @ miss) ** 2)), int(len(miss) - free.sum())
         at_limit = np.minimum(values - lower, upper - values) < 1e-3 * steps
         _give_notes(np.array(names)[free & at_limit].tolist(), misfit, freedom)
+        covariance, limited = solve_scaled(slopes.T @ slopes, np.eye(free.sum())), np.flatnonzero(at_limit[free])
+        covariance[limited, limited] = np.nan
         return Estimate(
             names=names,
             values=values,
@@ -119,7 +121,7 @@ class ChainsGame:
             converged=converged,
             method="simulated moments",
             fit={"locations": stores.shape[1], "j_statistic": misfit, "degrees_of_freedom": freedom},
-            covariance=solve_scaled(slopes.T @ slopes, np.eye(free.sum())),
+            covariance=covariance,
         )
 
     def _probit(self, stores: Bools, names: Sequence[str], request: Request) -> Floats:
@@ -151,6 +153,6 @@ class ChainsGame:
 def _give_notes(at_limit: list[str], misfit: float, freedom: int) -> None:
     if at_limit:
         listed = " and ".join(f'"{name}"' for name in at_limit)
-        note(f"{listed} ended at a limit of the model, so the intervals are only rough.")
+        note(f"{listed} ended at a limit of the model, where there is no interval. The others are only rough.")
     if freedom and chdtrc(freedom, misfit) < 0.001:
         note(f"The data reject the model: its J statistic is {misfit:,.0f}, where about {freedom} is expected.")

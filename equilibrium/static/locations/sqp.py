@@ -85,7 +85,7 @@ class Local:
     def merit(self, logs: Floats, gap: Floats, multipliers: Floats) -> Floats:
         """(2,): the likelihood less either of two penalties on the gap.
 
-        The first is large enough for a short step to gain. The second, the Lagrangian's, lets a long one follow a curve.
+        The first is large enough for a short step to gain. The Lagrangian's lets a long one follow a curve.
         """
         strict = ((1.5 * np.abs(multipliers) + 1e-3) * np.abs(gap)).sum(axis=(1, 2))
         mild = (multipliers * gap).sum(axis=(1, 2)) + 0.5 * np.linalg.norm(gap, axis=(1, 2))

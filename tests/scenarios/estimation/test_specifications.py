@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import chainstore
+from equilibrium.estimation.result import Request
 from scenarios import examples
+from scenarios.estimation.loading import load_specification
 from tests.support.worlds import SAMPLES, TOOLS, duopoly, firm, write_geojson, write_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::chainstore.ChainstoreWarning")
@@ -76,6 +78,23 @@ def test_a_search_that_has_no_maximum_says_so_and_writes_no_parameters(tmp_path)
         found = chainstore.load_specification(write_scenario(tmp_path, keys)).estimate()
     found.save(tmp_path / "out")
     assert (found.summary["converged"], (tmp_path / "out/specification.toml").exists()) == (False, False)
+
+
+def test_an_effect_that_ends_at_its_limit_has_no_interval():
+    loaded = load_specification("two-chains")
+    stores = loaded.model.observed()
+    stores[:, 1] = np.arange(len(stores)) % 2  # a chequerboard, which no economies of density would make
+    with pytest.warns(chainstore.ChainstoreWarning) as notes:
+        found = loaded.model.fit(stores, Request())
+    assert any("density[Birch]" in str(note.message) for note in notes)
+    assert np.isnan(found.intervals[:, found.names.index("density[Birch]")]).all()
+    assert np.isfinite(found.intervals[:, 0]).all()
+
+
+def test_a_maximum_that_fits_almost_as_well_is_named():
+    loaded = load_specification("captive-consumers")
+    with pytest.warns(chainstore.ChainstoreWarning, match="Another maximum fits almost as well"):
+        loaded.model.fit(loaded.model.observed(), Request())
 
 
 def test_polygons_are_cut_into_cells_and_their_people_are_captive_or_contested(tmp_path):
