@@ -8,13 +8,15 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from equilibrium.estimation.result import Request
+from equilibrium.errors import ChainstoreWarning
+from equilibrium.estimation.result import Estimate, Request
 from equilibrium.static import logit
 from equilibrium.static.entry import EntryGame
 from equilibrium.static.locations.captive import CaptiveGame
-from equilibrium.static.locations.mpec import estimate_locations
+from equilibrium.static.locations.mpec import _note_rival_maxima, estimate_locations
 from equilibrium.static.locations.rings import RingsGame
 from equilibrium.static.locations.sample import Sample
+from equilibrium.static.locations.sqp import End, Point
 
 DISTANCE = np.abs(np.arange(5.0)[:, None] - np.arange(5))
 OF_CAPTIVE = np.array([0.4, 1.3, 0.36, -0.9, -0.7])
@@ -146,3 +148,11 @@ def test_the_constrained_maximum_is_that_of_the_nested_problem():
         [loss(nested.x + a + b) - loss(nested.x + a) - loss(nested.x + b) + nested.fun for a in steps] for b in steps
     ]
     assert_allclose(np.diag(found.covariance), np.diag(np.linalg.inv(np.divide(hessian, 1e-6))), rtol=0.02)
+
+
+def test_another_maximum_is_named_only_if_it_lies_outside_the_intervals():
+    values, free = np.zeros(2), np.ones(2, bool)
+    found = Estimate(names="ab", values=values, free=free, converged=True, method="", fit={}, covariance=np.eye(2))
+    inside, outside = (End(Point(np.array([1.0, second]), []), -1.0, True) for second in (1.9, 2.5))
+    with pytest.warns(ChainstoreWarning, match="with b at 2.5"):
+        _note_rival_maxima(found, [inside, outside])

@@ -83,18 +83,12 @@ def test_a_search_that_has_no_maximum_says_so_and_writes_no_parameters(tmp_path)
 def test_an_effect_that_ends_at_its_limit_has_no_interval():
     loaded = load_specification("two-chains")
     stores = loaded.model.observed()
-    stores[:, 1] = np.arange(len(stores)) % 2  # a chequerboard, which no economies of density would make
+    stores[:, 1] &= np.indices((30, 30)).sum(axis=0).ravel() % 2 == 0  # no economies of density make a chequerboard
     with pytest.warns(chainstore.ChainstoreWarning) as notes:
         found = loaded.model.fit(stores, Request())
     assert any("density[Birch]" in str(note.message) for note in notes)
     assert np.isnan(found.intervals[:, found.names.index("density[Birch]")]).all()
     assert np.isfinite(found.intervals[:, 0]).all()
-
-
-def test_a_maximum_that_fits_almost_as_well_is_named():
-    loaded = load_specification("captive-consumers")
-    with pytest.warns(chainstore.ChainstoreWarning, match="Another maximum fits almost as well"):
-        loaded.model.fit(loaded.model.observed(), Request())
 
 
 def test_polygons_are_cut_into_cells_and_their_people_are_captive_or_contested(tmp_path):
