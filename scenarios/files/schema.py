@@ -6,11 +6,12 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from scenarios.reading.source import DataFile, File
-from scenarios.reading.toml import Name, Section, composed, entry
+from scenarios.reading.text.names import as_typed
+from scenarios.reading.toml import Name, Section, entry
 
 SCENARIO_FORMAT = 1
 
-Label = Annotated[Name, AfterValidator(composed)]  # of a firm or a site, which data files name too
+Label = Annotated[Name, AfterValidator(as_typed)]  # of a firm or a site, which data files name too
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Pair = Annotated[list[float], Field(min_length=2, max_length=2)]

@@ -15,8 +15,6 @@ from scenarios.reading.text import decoding
 from scenarios.reading.text.names import composed
 from scenarios.reading.text.slips import mended
 
-__all__ = ["Name", "Section", "blame", "composed", "entry", "read_toml", "respell_keys", "toml_text", "validate"]
-
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -92,6 +92,13 @@ def test_patterns_map_names_as_typed_to_a_firm(tmp_path):
     assert world.network_name(world.industry.start) == "CVS@west;CVS@east"
 
 
+def test_a_sites_name_keeps_its_inner_spaces_and_can_be_named_so(tmp_path):
+    shops = {"name": [" 8th Street  NW ", "Mill\xa0 Lane"], "chain": ["B", "B"]}
+    world = world_of(tmp_path, shops=shops, firms=[firm("A", sites=["8th Street  NW"]), firm("B", sites=[])])
+    assert list(world.sites.index) == ["8th Street  NW", "Mill Lane"]
+    assert ("A", "8th Street  NW") in world.slot_names
+
+
 @pytest.mark.parametrize("typed", [["Joe's", "JOE\u2019S"], ["Café", "cafe"], ["Rite Aid", "RiteAid"]])
 def test_spellings_of_one_name_are_one_firm(tmp_path, typed):
     with pytest.warns(ChainstoreWarning, match="its other spelling"):

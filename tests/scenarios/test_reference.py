@@ -91,6 +91,7 @@ def test_washington_matches_the_reference(shared):
     assert long_run(source) == pytest.approx([53.29911067, 341025.1835, 616165.9727, 450803.1418], rel=1e-8)
     store = "today", "Safeway@Bellevue;Giant@Anacostia", "Safeway", "4865 MACARTHUR BOULEVARD NW"
     assert lookup(source, prices_table, *store)["price"] == pytest.approx(2.88542514, rel=1e-8)
+    assert "1414 8th Street  NW" in solved(source)[0].sites.index  # as its file spells it
     network = "Safeway@Anacostia;Safeway@Fort Totten;Giant@Bellevue;Giant@Anacostia"
     choice = lookup(source, choices_table, "today", network, "Safeway", "open", "Bellevue")
     assert choice["probability"] == pytest.approx(0.05304042441, abs=1e-8)

@@ -16,6 +16,7 @@ from scenarios.files.geography.regions import area_of
 from scenarios.files.schema import SiteSection
 from scenarios.reading.layers import Layers
 from scenarios.reading.table import Table
+from scenarios.reading.text.names import as_typed
 from scenarios.reading.toml import blame, entry
 
 MAX_SITES = 5_000
@@ -82,7 +83,11 @@ def sites_of(table: Table, section: SiteSection, market: Market) -> gpd.GeoDataF
 
 def _names(table: Table, section: SiteSection) -> list[str]:
     if column := section.name_column or table.find(*NAME_HEADERS):
-        return identifiers(table, column)
+        names = identifiers(table, column)
+        if isinstance(column, str):  # users join results to their own file by these, so inner spaces stay
+            cells = zip(table.cells(column), names, strict=True)
+            return [as_typed(cell) if isinstance(cell, str) else name for cell, name in cells]
+        return names
     note(f"{table.file} has no column of names, so its sites are named by their rows. Set `name_column` to choose one.")
     return [f"row {number}" for number in table.frame.index]
 

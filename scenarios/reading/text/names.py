@@ -10,11 +10,18 @@ _COLOUR_CODE = "\x1b\\[[0-9;]*m"
 _INVISIBLE = re.compile(
     _COLOUR_CODE + "|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff\ud800-\udfff]"
 )
+_ODD_SPACE = re.compile(r"(?<! ) *[^\S ]\s*")
+
+
+def as_typed(text: str) -> str:
+    """Text with plain spaces and each accent joined to its letter, whichever way a program stored it."""
+    spaced = _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text))
+    return unicodedata.normalize("NFC", spaced.strip())
 
 
 def composed(text: str) -> str:
-    """Text with single plain spaces and each accent joined to its letter, whichever way a program stored it."""
-    return unicodedata.normalize("NFC", " ".join(_INVISIBLE.sub("", text).split()))
+    """The same with single spaces."""
+    return " ".join(as_typed(text).split())
 
 
 def folded(text: str) -> str:
