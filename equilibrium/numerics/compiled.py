@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -50,8 +51,14 @@ def in_chunks(work: Callable[[int, int], Result], total: int, chunk: int) -> Ite
     if len(starts) < 2 or (threads := numba.get_num_threads()) == 1:
         yield from map(work, starts, stops)
         return
-    with _libraries().limit(limits=1, user_api="blas"):  # or its threads and ours would wait on each other
+    with one_blas_thread():  # or its threads and ours would wait on each other
         yield from _pool(threads, os.getpid()).map(work, starts, stops)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """A block in which matrix products and inverses stay on the calling thread."""
+    limit: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
+    return limit
 
 
 @cache

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from equilibrium.errors import note
 from equilibrium.estimation.bootstrap import bootstrap
 from equilibrium.estimation.identification import check_identified, from_first
 from equilibrium.estimation.likelihood import solve_scaled
 from equilibrium.estimation.result import Estimate, Request
+from equilibrium.numerics.compiled import one_blas_thread
 from equilibrium.static import logit
 from equilibrium.static.locations.sample import Sample
 from equilibrium.static.locations.sqp import End, Local, Point, search
@@ -36,7 +36,7 @@ def estimate_locations(
         kept = [(one, values, weights[one.markets] > 0) for one, values in zip(samples, start.values, strict=True)]
         drawn, values = zip(*((one.take(some), values[some]) for one, values, some in kept if some.any()), strict=True)
         try:
-            with np.errstate(all="ignore"), threadpool_limits(1, "blas"):  # threads only slow such small blocks
+            with np.errstate(all="ignore"), one_blas_thread():  # threads only slow such small blocks
                 return search(drawn, start._replace(values=list(values)), free, weights)
         except (np.linalg.LinAlgError, ValueError):  # a singular block, or an overflow
             return End(start, -np.inf, False)
