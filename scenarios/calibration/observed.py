@@ -13,7 +13,7 @@ from equilibrium.errors import InputError, note, suggest
 from equilibrium.types import Floats, Ints
 from scenarios.calibration.schema import SalesSection, SurveySection
 from scenarios.files.chains import plain
-from scenarios.files.columns import Columns, Source, identifiers
+from scenarios.files.columns import Columns, Source, identifiers, places_among
 from scenarios.files.geography.sites import NAME_HEADERS, build_sites
 from scenarios.files.scenario import LoadedScenario
 from scenarios.reading.layers import Layers
@@ -132,12 +132,8 @@ def _amounts(table: Table, column: str) -> Floats:
 
 def _places(table: Table, column: str | list[str], known: Sequence[str], kind: str) -> Ints:
     """Where each row's name is among `known`. Case, accents and leading zeros count only if they must."""
-    exact, rough = {name: place for place, name in enumerate(known)}, dict[str, int]()
-    for name, place in exact.items():
-        key = plain(name).lstrip("0")
-        rough[key] = -1 if key in rough else place
     names = identifiers(table, column)
-    places = np.array([exact.get(name, rough.get(plain(name).lstrip("0"), -1)) for name in names], dtype=np.int64)
+    places = places_among(names, known, lambda name: plain(name).lstrip("0"))
     if (unknown := places < 0).any():
         name = names[unknown.argmax()]
         raise InputError(

@@ -191,7 +191,7 @@ class Cells:
 
 
 def _columns_of(table: Table) -> Columns:
-    return Columns("zone", [str(row) for row in table.frame.index], [Source(table, np.arange(len(table)))])
+    return Columns.of_zones(table, [str(row) for row in table.frame.index])
 
 
 def _people(columns: Columns, column: str) -> Floats:

@@ -14,7 +14,7 @@ from equilibrium.estimation.identification import check_varies
 from equilibrium.types import Bools, Floats, Ints
 from scenarios.estimation.places import covariate, distance_to, open_by, shapes_like
 from scenarios.estimation.schema import CountedChain, OfCounts
-from scenarios.files.columns import Columns, Source, identifiers
+from scenarios.files.columns import Columns, identifiers
 from scenarios.reading.layers import Layers
 from scenarios.reading.toml import blame, entry
 from scenarios.wording import number
@@ -29,7 +29,7 @@ class Markets:
             self._table = table = layers.table(settings.markets)
             numbers = [str(row) for row in range(1, len(table) + 1)]
             self.names = identifiers(table, settings.name_column) if settings.name_column else numbers
-        self.columns = Columns("zone", self.names, [Source(table, np.arange(len(table)))])
+        self.columns = Columns.of_zones(table, self.names)
 
     @cached_property
     def shapes(self) -> gpd.GeoSeries:

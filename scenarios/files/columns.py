@@ -1,6 +1,6 @@
 """The columns that users' files give to zones or to sites, and the parameters that are made from them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, NoReturn
 
@@ -34,6 +34,11 @@ class Columns:
     sources: Sequence[Source] = ()
     derived: Mapping[str, Floats] = field(default_factory=dict)
     """Columns that no file need have."""
+
+    @classmethod
+    def of_zones(cls, table: Table, names: Sequence[str]) -> "Columns":
+        """Where each row of one table is a zone."""
+        return cls("zone", names, [Source(table, np.arange(len(table)))])
 
     def take(self, kept: Bools) -> "Columns":
         """Those of some zones or sites."""
@@ -125,3 +130,12 @@ def identifiers(table: Table, columns: str | list[str]) -> list[str]:
     parts = [table.names(column) for column in ([columns] if isinstance(columns, str) else columns)]
     between = "" if all(text.isdigit() for part in parts for text in part) else " "
     return [between.join(texts) for texts in zip(*parts, strict=True)]
+
+
+def places_among(names: Sequence[str], known: Sequence[str], roughly: Callable[[str], str]) -> Ints:
+    """Where each name is among `known`: as it is spelt, or else `roughly`. −1 if none fits, or several do."""
+    exact, rough = {name: place for place, name in enumerate(known)}, dict[str, int]()
+    for name, place in exact.items():
+        key = roughly(name)
+        rough[key] = -1 if key in rough else place
+    return np.array([exact.get(name, rough.get(roughly(name), -1)) for name in names], dtype=np.int64)

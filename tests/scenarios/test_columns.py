@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import chainstore
 from chainstore import ChainstoreWarning, InputError
+from scenarios.files.columns import places_among
 from scenarios.files.scenario import load_scenario
 from tests.support.city import city
 from tests.support.worlds import firm
@@ -98,3 +99,8 @@ def test_density_needs_no_column(tmp_path):
 def test_a_slope_that_overflows_is_refused(tmp_path):
     with pytest.raises(InputError, match="Lower the `slope`"):
         load_scenario(city(tmp_path, consumers={"travel_cost_by": [{"column": "income", "slope": 1}]}))
+
+
+def test_a_rough_spelling_that_fits_two_names_is_neither():
+    names = ["MILL", "mill", "quay", "Dock"]
+    assert list(places_among(names, ["Mill", "MILL", "Quay"], str.casefold)) == [1, -1, 2, -1]

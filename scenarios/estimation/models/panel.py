@@ -22,6 +22,7 @@ from scenarios.calibration.targets import Changes
 from scenarios.estimation.model import Model, Tables
 from scenarios.estimation.schema import DynamicPanel
 from scenarios.files.chains import plain
+from scenarios.files.columns import places_among
 from scenarios.files.scenario import load_scenario
 from scenarios.reading.layers import Layers
 from scenarios.reading.source import data_file
@@ -177,10 +178,7 @@ class PanelModel(Model):
 
 
 def _positions(table: Table, column: str, known: list[str]) -> Ints:
-    number = {plain(name): place for place, name in enumerate(known)} | {
-        name: place for place, name in enumerate(known)
-    }
-    found = np.array([number.get(text, number.get(plain(text), -1)) for text in table.names(column)], dtype=int)
+    found = places_among(names := table.names(column), known, plain)
     if (found < 0).any():
-        table.refuse(found < 0, column, suggest(table.names(column)[found.argmin()], known))
+        table.refuse(found < 0, column, suggest(names[found.argmin()], known))
     return found

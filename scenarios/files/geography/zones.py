@@ -27,7 +27,7 @@ def read_zones(section: MarketSection, states: list[PopulationSection], layers: 
         with blame("market.name_column"):
             names = identifiers(table, section.name_column)
             _refuse_repeats(table, names, "Name a column that tells them apart, or a list of columns.")
-    columns = Columns("zone", names, [Source(table, np.arange(len(table)))])
+    columns = Columns.of_zones(table, names)
     for position, join in enumerate(section.join):
         with blame(entry("market.join", position)):
             columns = replace(columns, sources=[*columns.sources, _joined(join, section, table, layers)])
