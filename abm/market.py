@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from equilibrium.errors import InputError
 from equilibrium.types import Floats, Ints
 
 Grid = tuple[int, int]
@@ -33,8 +34,22 @@ class Market:
     """Empty on a plane without units."""
     scale: float
     """Units of distance in one unit of the coordinates."""
-    kind: Literal["grid", "areas", "points"] = "areas"
-    """How the zones were given: not at all, so that they are the squares of a grid; as polygons; or as points."""
+    kind: Literal["grid", "areas", "points", "names"] = "areas"
+    """How the zones were given: not at all, so that they are the squares of a grid; as polygons; as points; or only
+    by name. In the last case trips come from a table, the shapes of zones and sites are None, and `points` are NaN."""
+
+    @property
+    def has_map(self) -> bool:
+        """Whether the zones and the sites have coordinates."""
+        return self.kind != "names"
+
+    def check_map(self, purpose: str, otherwise: str = "leave it out") -> None:
+        """Refuse something that needs coordinates, if there are none."""
+        if not self.has_map:
+            raise InputError(
+                f"{purpose} needs coordinates, and this scenario has only a table of trips. "
+                f"Give coordinates to its zones and its sites, or {otherwise}."
+            )
 
     @property
     def crs(self) -> Any:
@@ -44,10 +59,13 @@ class Market:
     @cached_property
     def area(self) -> Floats:
         """(cells,), in square units of distance."""
+        self.check_map("the zones' area", "count their people in a `column`")
         return self.cells.area.to_numpy() * self.scale**2
 
     def spread(self, by_zone: Floats) -> Floats:
         """Share each zone's amount among its cells by area: (zones,) to (cells,)."""
+        if np.array_equal(self.cell_zone, np.arange(len(self.zones))):
+            return by_zone.astype(float)
         zone_area = np.bincount(self.cell_zone, self.area)[self.cell_zone]
         return by_zone[self.cell_zone] * np.divide(
             self.area, zone_area, out=np.ones(len(self.area)), where=zone_area > 0
@@ -118,6 +136,20 @@ def market_of_points(
         distance_unit=distance_unit,
         scale=scale,
         kind="points",
+    )
+
+
+def market_of_names(zones: pd.Index, cell_zone: Ints, distance_unit: str) -> Market:
+    """A market without a map, in which all that is known of a zone's place is its row in a table of trips."""
+    return Market(
+        outline=shapely.Polygon(),
+        zones=gpd.GeoDataFrame(geometry=gpd.GeoSeries([None] * len(zones), zones)),
+        cells=gpd.GeoSeries([None] * len(cell_zone)),
+        cell_zone=cell_zone,
+        points=np.full((len(cell_zone), 2), np.nan),
+        distance_unit=distance_unit,
+        scale=1.0,
+        kind="names",
     )
 
 
