@@ -106,6 +106,8 @@ class TravelSection(Section):
     roads: File | None = None
     speed: Positive | None = None
     speed_column: Name | None = None
+    oneway_column: Name | Literal[False] | None = None
+    mode: Literal["drive", "walk", "any"] | None = None
     crossings: Literal["junctions", "overpasses"] | None = None
     max_gap: Positive | None = None
     max_stub: NotNegative | None = None
@@ -125,7 +127,7 @@ class TravelSection(Section):
     def _check(self) -> Self:
         if len(given(self, "roads", "table")) != 1:
             raise ValueError("give either `roads` or `table`. For straight lines, remove the section.")
-        of_roads = given(self, "speed", "speed_column", "crossings", "max_gap", "max_stub")
+        of_roads = given(self, "speed", "speed_column", "oneway_column", "mode", "crossings", "max_gap", "max_stub")
         of_table = given(self, "unit", "zone_column", "site_column", "time_column", "missing")
         if stray := of_table if self.roads else of_roads:
             raise ValueError(f"`{stray[0]}` goes only with `{'table' if self.roads else 'roads'}`. Remove it.")

@@ -5,6 +5,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from equilibrium.errors import InputError, note
+from equilibrium.types import Bools, Floats, Ints
 from scenarios.files.travel.graph import Network
 from scenarios.files.travel.segments import Segments
 
@@ -23,8 +24,20 @@ def join_ends(network: Network, gap: float) -> Network:
     end = ends[found]
     place, length = segments.nearest_place(segment, segments.nodes[end])
     missed = (length <= gap) & (segments.between[segment] != end[:, None]).all(axis=1)
+    if segments.level.any():
+        missed[missed] = ~_passes_over(segments, end[missed], segment[missed], place[missed], gap)
     network, cuts = network.cut(segment[missed], place[missed])
     return network.link(np.column_stack([end[missed], cuts]), length[missed])
+
+
+def _passes_over(segments: Segments, end: Ints, segment: Ints, place: Floats, gap: float) -> Bools:
+    """Whether the end of a line only lies over or under a segment, and does not miss it."""
+    level, on_one_level = segments.level[segment], np.ones(len(end), dtype=bool)
+    for other in np.unique(segments.level):
+        on_one_level &= (level == other) | ~np.isin(end, segments.between[segments.level == other])
+    # A loose end may come down to a road on the ground, or lead onto the end of a bridge.
+    at_an_end = KDTree(segments.nodes[segments.line_ends]).query(segments.point_at(segment, place))[0] <= gap
+    return ~on_one_level & ~((segments.degree[end] == 1) & ((level == 0) | at_an_end))
 
 
 def join_crossings(network: Network, crossings: str | None, gap: float, file: str) -> Network:
@@ -33,6 +46,8 @@ def join_crossings(network: Network, crossings: str | None, gap: float, file: st
         return network
     segments = network.segments
     pairs, places = segments.crossings()
+    on_one_level = segments.level[pairs[:, 0]] == segments.level[pairs[:, 1]]
+    pairs, places = pairs[on_one_level], places[on_one_level]
     if crossings is None:
         points = segments.point_at(pairs[:, 0], places[:, 0])
         points = points[KDTree(segments.nodes[segments.line_ends]).query(points)[0] > gap]  # the rest are joined
@@ -53,4 +68,4 @@ def join_crossings(network: Network, crossings: str | None, gap: float, file: st
 
 
 def _marked_junctions(segments: Segments) -> int:
-    return int((np.bincount(segments.between.ravel()) > 2).sum())
+    return int((segments.degree > 2).sum())

@@ -12,7 +12,11 @@ from equilibrium.errors import InputError, note
 from equilibrium.types import Bools, Floats, Ints
 from scenarios.files.geography.placement import placed
 from scenarios.files.schema import TravelSection
-from scenarios.files.travel.graph import Network, shortest_paths
+from scenarios.files.travel.attributes.classes import Mode, has_frontage, usable_roads
+from scenarios.files.travel.attributes.directions import open_directions
+from scenarios.files.travel.attributes.speeds import road_speeds
+from scenarios.files.travel.attributes.tags import levels, marks_every_junction
+from scenarios.files.travel.graph import Edges, Network, shortest_paths
 from scenarios.files.travel.junctions import join_crossings, join_ends
 from scenarios.files.travel.land import NOWHERE, Land
 from scenarios.files.travel.segments import Segments
@@ -20,6 +24,7 @@ from scenarios.reading.table import Table
 from scenarios.wording import number
 
 _IN_UNIT_OF_SPEED = {"m": 1e-3, "ft": 1 / 5280}  # speeds are in kilometres or miles an hour
+_FASTEST_WALK = 7.0  # km/h
 _GAP_IN_METRES = 2.0
 _GAP_IN_WIDTHS = 1e-4
 _STUB_IN_METRES = 5000.0
@@ -39,14 +44,23 @@ class _Legs(NamedTuple):
 
 
 def travel_by_road(table: Table, section: TravelSection, market: Market, sites: Floats) -> Travel:
-    """The trips between `sites` (sites, 2) and the market's cells."""
-    segments = Segments.of(placed(table, market).to_numpy(), _pace(table, section, market))
+    """The trips from the market's cells to `sites` (sites, 2)."""
+    segments = _segments(table, section, market)
     _check_near(segments, market, table.file)
     gap = _gap(section, market)
-    network = join_crossings(join_ends(Network.of(segments), gap), section.crossings, gap, table.file)
+    crossings = section.crossings or ("overpasses" if marks_every_junction(table) else None)
+    network = join_crossings(join_ends(Network.of(segments), gap), crossings, gap, table.file)
     land = Land(market.outline, gap)
     is_stub = _stubs(network, land, section, market, table.file)
-    legs = _legs(np.vstack([sites, market.points]), segments, np.flatnonzero(~is_stub), land)
+    no_way_in, no_way_out = _one_way_stubs(network, section, market)
+    if length := market.scale * segments.length[~is_stub & (no_way_in | no_way_out)].sum():
+        note(
+            f"{table.file}: {number(length)} {market.distance_unit or 'units'} of road, in short stretches, has no way "
+            "in or no way out by the one-way streets. Its neighbours use the next road, unless travel.max_stub = 0."
+        )
+    of_sites = _legs_to_frontage(sites, segments, ~is_stub & ~no_way_in, land, gap)
+    of_cells = _legs_to_frontage(market.points, segments, ~is_stub & ~no_way_out, land, gap)
+    legs = _Legs._make(map(np.append, of_sites, of_cells))
     straight = market.distances(sites, market.points) / market.scale
     return Travel(
         length=_trips(network, legs, straight),
@@ -56,20 +70,35 @@ def travel_by_road(table: Table, section: TravelSection, market: Market, sites: 
     )
 
 
-def _pace(table: Table, section: TravelSection, market: Market) -> Floats:
-    """(rows,): units of trip in one unit of the coordinates."""
-    if not section.is_timed:
-        return np.full(len(table), market.scale)
-    speed = np.full(len(table), section.speed or np.nan)
-    if column := section.speed_column:
-        stated = table.numbers(column)
-        if (stated < 0).any():
-            table.refuse(stated < 0, column, "Give a speed above 0.")
-        if (gaps := ~(stated > 0)).any():
-            if not section.speed:
-                table.refuse(gaps, column, "Give a speed above 0, or set `speed` to one that stands in.")
-            note(f'{table.file}: "{column}" has no speed in {table.rows(gaps)}, so {section.speed:g} stands in.')
-        speed = np.where(gaps, speed, stated)
+def _segments(table: Table, section: TravelSection, market: Market) -> Segments:
+    """Of the lines that shoppers can use."""
+    mode = _mode(section, market)
+    table = usable_roads(table, mode)
+    is_open = open_directions(table, False if mode == "walk" and not section.oneway_column else section.oneway_column)
+    if not (used := is_open[:, 0] | is_open[:, 1]).all():
+        table, is_open = table.take(used), is_open[used]
+    pace = np.where(is_open, _pace(table, section, market), np.inf)
+    return Segments.of(placed(table, market).to_numpy(), pace, levels(table), has_frontage(table))
+
+
+def _in_miles(market: Market) -> bool:
+    return market.distance_unit in ("mi", "ft")
+
+
+def _mode(section: TravelSection, market: Market) -> Mode:
+    """By default people drive, unless their one speed is that of a walk."""
+    if section.mode or section.speed_column or not (section.speed and market.distance_unit):
+        return section.mode or "drive"
+    return "walk" if section.speed * METRES["mi" if _in_miles(market) else "km"] <= 1000 * _FASTEST_WALK else "drive"
+
+
+def _pace(table: Table, section: TravelSection, market: Market) -> Floats | float:
+    """(rows, 2) or one for all: units of trip in one unit of the coordinates."""
+    speed: Floats | float | None = section.speed
+    if section.speed_column:
+        speed = road_speeds(table, section.speed_column, section.speed, in_miles=_in_miles(market))
+    if speed is None:
+        return market.scale
     return 60.0 * market.scale * _IN_UNIT_OF_SPEED.get(market.distance_unit, 1.0) / speed
 
 
@@ -108,8 +137,7 @@ def _stubs(network: Network, land: Land, section: TravelSection, market: Market,
     length = np.bincount(piece, segments.length)
     if len(length) == 1:
         return np.zeros(len(segments), dtype=bool)
-    usual = min(_STUB_IN_METRES * _metre(market), _STUB_SHARE * length.max())
-    short = length < (usual if section.max_stub is None else section.max_stub / market.scale)
+    short = length < _longest_stub(section, market, length.max())
     short[length.argmax()] = False
     part, segment = land.roads(segments)
     longest_first = np.argsort(-length[piece[segment]], kind="stable")
@@ -124,6 +152,50 @@ def _stubs(network: Network, land: Land, section: TravelSection, market: Market,
             f"{number(span[~short].min())} {unit}. If those are not islands, raise travel.max_gap or travel.max_stub."
         )
     return short[piece]
+
+
+def _longest_stub(section: TravelSection, market: Market, longest_piece: float) -> float:
+    if section.max_stub is None:
+        return min(_STUB_IN_METRES * _metre(market), _STUB_SHARE * longest_piece)
+    return section.max_stub / market.scale
+
+
+def _one_way_stubs(network: Network, section: TravelSection, market: Market) -> tuple[Bools, Bools]:
+    """(segments,) each: the short stretches with no way in from the main network, and those with no way out to it.
+
+    The edge of an extract leaves many, where it cuts a one-way street.
+    """
+    segments = network.segments
+    if np.isfinite(segments.pace).all():
+        return np.zeros(len(segments), dtype=bool), np.zeros(len(segments), dtype=bool)
+    edges, (one, other) = network.edges(link_pace=1.0), segments.between.T
+    loop = edges.loops
+    length = np.bincount(loop[one], segments.length * (loop[one] == loop[other]), edges.nodes)[loop]
+    # The main network of each connected piece is its longest part in which one can get from anywhere to anywhere.
+    longest_first = np.argsort(-length, kind="stable")
+    mains = longest_first[np.unique(edges.parts[longest_first], return_index=True)[1]]
+    limit = _longest_stub(section, market, length.max()) if length.any() else 0.0
+
+    def stubs(edges: Edges) -> Bools:
+        cut_off = ~edges.reached_from(mains)
+        within = cut_off[edges.between].all(axis=1)
+        stretch = Edges(edges.nodes, edges.between[within], edges.weight[within]).parts
+        stretch, on_one = stretch[np.where(cut_off[one], one, other)], cut_off[one] | cut_off[other]
+        return on_one & (np.bincount(stretch, segments.length * on_one)[stretch] < limit)
+
+    return stubs(edges), stubs(edges.reversed())
+
+
+def _legs_to_frontage(points: Floats, segments: Segments, usable: Bools, land: Land, gap: float) -> _Legs:
+    """A point that is not on a motorway, a bridge or a tunnel joins the nearest other road, if its land has one."""
+    legs = _legs(points, segments, np.flatnonzero(usable), land)
+    beside = np.flatnonzero(~segments.has_frontage[legs.segment] & (legs.length > gap))
+    if len(beside) and len(streets := np.flatnonzero(usable & segments.has_frontage)):
+        to_street = _legs(points[beside], segments, streets, land)
+        found = np.isfinite(to_street.length)
+        for values, better in zip(legs, to_street, strict=True):
+            values[beside[found]] = better[found]
+    return legs
 
 
 def _legs(points: Floats, segments: Segments, usable: Ints, land: Land) -> _Legs:
@@ -148,10 +220,12 @@ def _legs(points: Floats, segments: Segments, usable: Ints, land: Land) -> _Legs
 def _trips(network: Network, legs: _Legs, straight: Floats) -> Floats:
     """(sites, cells), as is `straight`. The `legs` are those of the sites and then of the cells."""
     sites, pace = len(straight), network.segments.pace
-    off_road = float(pace.max())
+    off_road = float(pace[np.isfinite(pace)].max())
     network, node = network.cut(legs.segment, legs.place)
     site_leg, cell_leg = legs.length[:sites, None], legs.length[sites:]
-    trips = shortest_paths(network.edges(pace, off_road), node[:sites], node[sites:]) + off_road * (site_leg + cell_leg)
+    # People go from the cells to the sites, so from the sites the streets are followed backwards.
+    trips = shortest_paths(network.edges(off_road).reversed(), node[:sites], node[sites:])
+    trips += off_road * (site_leg + cell_leg)
 
     # Neighbours, who are nearer to each other than to a road, go straight if nothing suggests a barrier between them.
     site_land, cell_land = legs.land[:sites, None], legs.land[sites:]

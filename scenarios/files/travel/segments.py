@@ -1,6 +1,6 @@
 """Roads as straight segments between numbered nodes, and the geometry of those."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,11 +20,15 @@ class Segments:
     between: Ints
     """(segments, 2): nodes."""
     pace: Floats
-    """(segments,): units of trip in a unit of length."""
+    """(segments, 2): units of trip in a unit of length, from the first node and from the second; infinite if barred."""
+    level: Floats
+    """(segments,): 0 on the ground, more on a bridge and less in a tunnel."""
+    has_frontage: Bools
+    """(segments,): a leg may join it anywhere."""
 
     @classmethod
-    def of(cls, lines: np.ndarray, pace: Floats) -> "Segments":
-        """Cut lines at their vertices. Equal vertices are one node, and of repeated segments the fastest is kept."""
+    def of(cls, lines: np.ndarray, pace: Floats, level: Floats, has_frontage: Bools) -> "Segments":
+        """Cut lines at their vertices. Equal vertices are one node. A repeated segment has its best pace each way."""
         parts, row = shapely.get_parts(lines, return_index=True)
         vertices, part = shapely.get_coordinates(parts, return_index=True)
         distinct, node = np.unique(vertices[:, 0] + 1j * vertices[:, 1], return_inverse=True)
@@ -32,7 +36,10 @@ class Segments:
         is_end = np.append(True, ~goes_on) | np.append(~goes_on, True)
         between = np.column_stack([node[:-1], node[1:]])[goes_on]
         nodes = np.column_stack([distinct.real, distinct.imag])
-        return cls(nodes, np.unique(node[is_end]), *least_between(between, pace[row[part[1:][goes_on]]]))
+        row = row[part[1:][goes_on]]
+        pace = np.where(between[:, :1] < between[:, 1:], pace[row], pace[row, ::-1])
+        between, least = least_between(np.sort(between), np.column_stack([pace, level[row], ~has_frontage[row]]))
+        return cls(nodes, np.unique(node[is_end]), between, least[:, :2], least[:, 2], least[:, 3] == 0)
 
     def __len__(self) -> int:
         return len(self.between)
@@ -53,13 +60,20 @@ class Segments:
         return np.linalg.norm(self.direction, axis=1)
 
     @cached_property
+    def degree(self) -> Ints:
+        """(nodes,): how many segments meet at each."""
+        return np.bincount(self.between.ravel(), minlength=len(self.nodes))
+
+    @cached_property
     def tree(self) -> shapely.STRtree:
         """An index of their shapes."""
         return shapely.STRtree(shapely.linestrings(self.coordinates))
 
     def take(self, kept: Bools | Ints) -> "Segments":
         """Some of them, among the same nodes."""
-        return replace(self, between=self.between[kept], pace=self.pace[kept])
+        return Segments(
+            self.nodes, self.line_ends, self.between[kept], self.pace[kept], self.level[kept], self.has_frontage[kept]
+        )
 
     def point_at(self, segment: Ints, place: Floats) -> Floats:
         """(points, 2)"""
@@ -86,12 +100,11 @@ class Segments:
 
 
 def least_between(between: Ints, weight: Floats) -> tuple[Ints, Floats]:
-    """Each pair of different nodes once, whichever way it was given, with the least of its weights."""
-    between = np.sort(between, axis=1)
-    order = np.lexsort((weight, *between.T))
-    between, weight = between[order], weight[order]
-    kept = np.diff(between, axis=0, prepend=-1).any(axis=1) & (between[:, 0] != between[:, 1])
-    return between[kept], weight[kept]
+    """Each ordered pair of different nodes once, with the least of its weights (pairs, ...)."""
+    order = np.lexsort(between.T)
+    order = order[between[order, 0] != between[order, 1]]
+    first = np.flatnonzero(np.diff(between[order], axis=0, prepend=-1).any(axis=1))
+    return between[order[first]], np.minimum.reduceat(weight[order], first)
 
 
 def _cross(one: Floats, other: Floats) -> Floats:
