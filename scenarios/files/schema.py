@@ -205,8 +205,9 @@ class SiteSection(Section):
     lat: Annotated[float, Field(ge=-90, le=90)] | None = None
     file: File | None = None
     name_column: Names | None = None
-    firm_column: Name | Literal[False] | None = None
+    firm_column: Names | Literal[False] | None = None
     firm: Label | None = None
+    independents: list[str] | None = None
     generate: Literal["grid", "zones"] | None = None
     spacing: Positive | None = None
     radius: Positive | None = None
@@ -216,7 +217,7 @@ class SiteSection(Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        keys = given(self, "name", "x", "y", "lon", "lat", "file", "name_column", "firm_column", "firm")
+        keys = given(self, "name", "x", "y", "lon", "lat", "file", "name_column", "firm_column", "firm", "independents")
         if self.firm and self.firm_column:
             raise ValueError("give `firm` or `firm_column`, not both.")
         if self.generate:

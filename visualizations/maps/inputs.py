@@ -33,7 +33,8 @@ def scenario_map(setting: Setting, people: Floats, stores: pd.DataFrame, ax: Axe
     size = float(np.clip(80 / np.sqrt(len(stores) + 1), 2.5, 11))
     styles, entries = firm_styles(setting, stores), list[tuple[Artist, str]]()
     for rank, style in enumerate(dict.fromkeys(styles.values())):
-        points = setting.sites.loc[stores.loc[stores["firm"].map(styles) == style, "site"]]
+        firms = [firm for firm, own in styles.items() if own == style]
+        points = setting.sites.loc[stores.loc[stores["firm"].isin(firms), "site"]]
         look: dict[str, Any] = {"marker": style.shape, "mfc": style.colour, "mec": PAPER, "mew": size / 12}
         ax.plot(points.x, points.y, ls="", ms=size * (0.85 if style.shape in "sD" else 1), zorder=4 + rank / 20, **look)
         entries.append((style.handle(), f"{style.label} ({len(points):,})"))

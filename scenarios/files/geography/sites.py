@@ -8,6 +8,7 @@ import shapely
 from abm.market import Market
 from equilibrium.errors import InputError, note
 from equilibrium.types import Floats
+from scenarios.files.chains import typed_firms
 from scenarios.files.columns import Columns, Source, identifiers
 from scenarios.files.geography.candidates import generate_sites
 from scenarios.files.geography.placement import placed
@@ -74,7 +75,9 @@ def _one_site(section: SiteSection, market: Market) -> gpd.GeoDataFrame:
 def sites_of(table: Table, section: SiteSection, market: Market) -> gpd.GeoDataFrame:
     """The rows of one file, as `build_sites` gives them."""
     names = _told_apart(table, _names(table, section))
-    sites = gpd.GeoDataFrame({"firm": _firms(table, section), "group": ""}, names, geometry=placed(table, market).array)
+    sites = gpd.GeoDataFrame(
+        {"firm": _firms(table, section, names), "group": ""}, names, geometry=placed(table, market).array
+    )
     _check_near(sites, market, table)
     if (repeated := sites.geometry.to_wkb().duplicated().to_numpy()).any():
         note(f"{table.file}: {table.rows(repeated)} is at the point of an earlier row. Each is kept as its own site.")
@@ -83,6 +86,8 @@ def sites_of(table: Table, section: SiteSection, market: Market) -> gpd.GeoDataF
 
 def _names(table: Table, section: SiteSection) -> list[str]:
     if column := section.name_column or table.find(*NAME_HEADERS):
+        if section.independents and isinstance(column, str) and not all(texts := table.text(column)):
+            return [text or f"row {number}" for text, number in zip(texts, table.frame.index, strict=True)]
         names = identifiers(table, column)
         if isinstance(column, str):  # users join results to their own file by these, so inner spaces stay
             cells = zip(table.cells(column), names, strict=True)
@@ -92,11 +97,11 @@ def _names(table: Table, section: SiteSection) -> list[str]:
     return [f"row {number}" for number in table.frame.index]
 
 
-def _firms(table: Table, section: SiteSection) -> list[str]:
+def _firms(table: Table, section: SiteSection, sites: list[str]) -> list[str]:
     if section.firm or section.firm_column is False:
         return [section.firm or ""] * len(table)
     if section.firm_column:
-        return table.text(section.firm_column)
+        return typed_firms(table, section.firm_column, section.independents, sites)
     found = [header for spelling in FIRM_HEADERS if (header := table.find(spelling))]
     if not found:
         note(
@@ -106,7 +111,7 @@ def _firms(table: Table, section: SiteSection) -> list[str]:
         return [""] * len(table)
     if other := next((header for header in found if table.text(header) != table.text(found[0])), None):
         raise InputError(f'{table.file}: either "{found[0]}" or "{other}" could name the firms. Set `firm_column`.')
-    return table.text(found[0])
+    return typed_firms(table, found[0], section.independents, sites)
 
 
 def without_copies(table: Table) -> Table:
