@@ -9,6 +9,7 @@ import numpy as np
 from equilibrium.errors import InputError, note, suggest
 from equilibrium.types import Bools, Floats, Ints
 from scenarios.files.schema import Variation
+from scenarios.reading.shapes.grids import cell_id_column
 from scenarios.reading.table import Table, folded
 
 
@@ -88,6 +89,9 @@ class Columns:
                     "once. Join a table with a row for each zone."
                 )
         values = self.filled(column, missing)
+        if (withheld := values == -1).any() and any(cell_id_column(table) for table, _ in self._having(column)):
+            note(f'"{column}" is -1 for {self.listed(withheld)}, which is read as a census grid\'s code for nobody.')
+            values = np.where(withheld, 0.0, values)
         if (values < 0).any():
             self.refuse(values < 0, column, "Give a number, 0 or more.")
         return values

@@ -1,5 +1,6 @@
 """Reading users' data files."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,9 +15,10 @@ from scenarios.reading.formats.content import Content
 from scenarios.reading.formats.files import locate_file, read_file
 from scenarios.reading.shapes.coordinates import check_coordinate_options, shapes_from_columns, stated_crs
 from scenarios.reading.shapes.kinds import as_lines, as_points, as_polygons, as_zones
-from scenarios.reading.source import DataFile, data_file
+from scenarios.reading.source import DataFile, Value, data_file
 from scenarios.reading.table import Table
-from scenarios.reading.text.names import composed
+from scenarios.reading.text.names import cell_text
+from scenarios.reading.text.numbers import read_number
 
 
 @dataclass
@@ -98,14 +100,31 @@ def _chosen_rows(table: Table, file: DataFile) -> Table:
     return table if kept.all() else table.take(kept)
 
 
-def _matching(table: Table, column: str, values: str | list[str], place: str) -> Bools:
+def _matching(table: Table, column: str, values: Value | list[Value], place: str) -> Bools:
     texts = table.text(column)
-    cells, wanted = [text.casefold() for text in texts], [values] if isinstance(values, str) else values
-    keys, present = {composed(value).casefold(): value for value in wanted}, set(cells)
-    for value in (value for key, value in keys.items() if key not in present):
-        hint = suggest(value, dict.fromkeys(filter(None, texts)))
+    present = dict.fromkeys(texts)
+    spellings: dict[str, set[str]] = {}
+    for text in present:
+        spellings.setdefault(text.casefold(), set()).add(text)
+    found = {
+        cell_text(value): spellings.get(cell_text(value).casefold(), set())
+        if isinstance(value, str)
+        else {text for text in present if _is_value(text, value)}
+        for value in (values if isinstance(values, list) else [values])
+    }
+    matched = set().union(*found.values())
+    for value in (value for value, alike in found.items() if not alike):
+        hint = suggest(value, filter(None, present))
         message = f'{place}: no row has "{value}" in column "{table.header(column)}". {hint}'
-        if present.isdisjoint(keys):
+        if not matched:
             raise InputError(message)
         note(message)
-    return np.array([cell in keys for cell in cells])
+    return np.array([text in matched for text in texts])
+
+
+def _is_value(text: str, value: bool | float) -> bool:
+    """The number 7 is also "07" and "7.0"."""
+    if isinstance(value, bool):
+        return text.casefold() in (("true", "yes", "y", "1") if value else ("false", "no", "n", "0"))
+    reading = read_number(text)
+    return value == (reading.with_comma if math.isinf(reading.with_point) else reading.with_point)

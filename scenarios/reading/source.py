@@ -2,12 +2,20 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
+from scenarios.reading.remote import local_path
 from scenarios.reading.toml import Name, Section
 
+Value = str | bool | int | float
+"""One that `where` or `without` looks for."""
+
+_Value = Annotated[
+    Annotated[Name, Tag("<text>")] | Annotated[bool | int | float, Tag("<number>")],
+    Discriminator(lambda value: "<number>" if isinstance(value, int | float) else "<text>"),
+]
 _Values = Annotated[
-    Annotated[Name, Tag("<one>")] | Annotated[list[Name], Field(min_length=1), Tag("<several>")],
+    Annotated[_Value, Tag("<one>")] | Annotated[list[_Value], Field(min_length=1), Tag("<several>")],
     Discriminator(lambda value: "<several>" if isinstance(value, list) else "<one>"),
 ]
 
@@ -24,6 +32,9 @@ class DataFile(Section):
     x_column: Name | None = None
     y_column: Name | None = None
     crs: Name | None = None
+    corner: Literal["south_west", "north_west", "south_east", "north_east", False] | None = None
+    cell_width: Annotated[float, Field(gt=0)] | None = None
+    bounds: Annotated[list[float], Field(min_length=4, max_length=4)] | None = None
     where: dict[Name, _Values] | None = None
     without: dict[Name, _Values] | None = None
 
@@ -31,12 +42,22 @@ class DataFile(Section):
     def _check(self) -> Self:
         if (self.x_column is None) != (self.y_column is None) or (self.x_column and self.x_column == self.y_column):
             raise ValueError("give `x_column` and `y_column` together, as two different columns.")
+        if self.bounds:
+            west, south, east, north = self.bounds
+            if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
+                raise ValueError("give `bounds` in degrees, as [west, south, east, north].")
         return self
+
+
+def _local(file: str | DataFile) -> str | DataFile:
+    local_path(file if isinstance(file, str) else file.path)
+    return file
 
 
 File = Annotated[
     Annotated[Name, Tag("<path>")] | Annotated[DataFile, Tag("<options>")],
     Discriminator(lambda value: "<options>" if isinstance(value, dict | DataFile) else "<path>"),
+    AfterValidator(_local),
 ]
 
 

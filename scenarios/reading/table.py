@@ -15,9 +15,13 @@ from equilibrium.types import Bools, Floats
 from scenarios.reading.decimals import MARKS, Decimals, marks_shown, readings
 from scenarios.reading.text.names import cell_text, composed, first_and_more, folded
 
-__all__ = ["Table", "folded"]
+__all__ = ["NoCoordinatesError", "Table", "folded"]
 
 _TOLD_APART = re.compile(r" \(column [A-Z]+\)$")
+
+
+class NoCoordinatesError(InputError):
+    """A table has no columns of coordinates at all, as opposed to faulty ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,9 @@ class Table:
         if self.geometry is not None:
             return self.geometry
         if self.locate is None:
-            raise InputError(f"{self.file} has no coordinates. Give a map, or a table with the columns lon and lat.")
+            raise NoCoordinatesError(
+                f"{self.file} has no coordinates. Give a map, or a table with the columns lon and lat."
+            )
         return self.locate(self)
 
     def __len__(self) -> int:
@@ -90,7 +96,7 @@ class Table:
         if (other := np.isinf(numbers)).any():
             self.refuse(other, column, f'That is no number if `decimal` is "{mark}". Correct one or the other.')
         if any(units):
-            self._check_units(column, np.array(units), ~np.isnan(numbers) & (numbers != 0))
+            self._check_units(column, np.array(units), numbers)
         return numbers
 
     def cells(self, column: str) -> pd.Series:
@@ -151,13 +157,19 @@ class Table:
         note(f'{self._quote(doubtful, column)} {taken} "{mark}". If wrong, set `decimal`.')
         return mark
 
-    def _check_units(self, column: str, units: np.ndarray, counted: Bools) -> None:
+    def _check_units(self, column: str, units: np.ndarray, numbers: Floats) -> None:
+        counted = ~np.isnan(numbers) & (numbers != 0)
+        if (floored := units == "-").any():
+            # A census's bottom code is the least value of its column. In accounts, such a minus means a loss.
+            if numbers[floored].max() > np.nanmin(numbers):
+                self.refuse(floored, column, "If that is a negative number, put its minus first. If not, remove it.")
+            note(f'{self._quote(floored, column)} Its minus is read as "or less", and is left out.')
         if (capped := units == "+").any():
             note(f"{self._quote(capped, column)} It is read without the plus.")
         if (shares := units == "%").any():
             if (counted & ~shares).any():
                 self.refuse(counted & ~shares, column, "Other rows are percentages. Write them all alike.")
             note(f"{self._quote(shares, column)} Percentages are read as shares of 1.")
-        money = (units != "") & ~capped & ~shares
+        money = (units != "") & ~capped & ~floored & ~shares
         if (other := money & (units != (first := units[money.argmax()]))).any():
             self.refuse(other, column, f"Other rows are in {first}. Give them all in one currency.")

@@ -40,6 +40,7 @@ def placed(table: Table, market: Market) -> gpd.GeoSeries:
     """Any other file's shapes, in the market's coordinates."""
     shapes = table.shapes
     if market.crs is None:
+        _check_on_plane(table, market)
         return project(shapes, None)
     if shapes.crs is None:
         in_degrees = shapes.set_crs(LON_LAT)
@@ -54,6 +55,23 @@ def placed(table: Table, market: Market) -> gpd.GeoSeries:
     if shapes.crs is not None and shapes.crs.is_geographic:
         shapes = _unswapped(table, shapes, market)
     return project(shapes, market.crs)
+
+
+def _check_on_plane(table: Table, market: Market) -> None:
+    """Degrees are no distances, so a file in degrees cannot go with zones in metres that do not say where they are."""
+    shapes, box = table.shapes, shapely.envelope(market.outline)
+    if (np.abs(box.bounds) <= [180, 90, 180, 90]).all() or not _in_degree_range(shapes):
+        return
+    if shapes.crs is not None and not shapes.crs.is_geographic:
+        return
+    # A made-up plane may be drawn in GeoJSON, or without a CRS. Only a file that says it is in degrees must spread out.
+    declared = shapes.crs is not None and not table.crs_is_assumed
+    extent = shapely.box(*shapes.total_bounds)
+    if extent.distance(box) > box.length / 2 or (declared and extent.length < box.length / 100):
+        raise InputError(
+            f"{table.file} seems to be in longitude and latitude, but the market's coordinates have no CRS, so the "
+            'two cannot be put on one map. Name the zones\' CRS, as in { path = "zones.csv", crs = "EPSG:27700" }.'
+        )
 
 
 def _unswapped(table: Table, shapes: gpd.GeoSeries, market: Market) -> gpd.GeoSeries:

@@ -9,6 +9,7 @@ import pyproj
 
 from abm.ground import METRES
 from equilibrium.errors import InputError, note
+from scenarios.reading.remote import check_crs_text
 
 Shapes = TypeVar("Shapes", gpd.GeoSeries, gpd.GeoDataFrame)
 
@@ -68,6 +69,7 @@ def is_improvised(crs: pyproj.CRS) -> bool:
 
 
 def _named_projection(name: str) -> pyproj.CRS:
+    check_crs_text(name, "crs")
     try:
         crs = pyproj.CRS(name)
     except pyproj.exceptions.CRSError:

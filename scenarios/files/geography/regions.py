@@ -22,4 +22,5 @@ def polygon_of(corners: list[list[float]]) -> gpd.GeoSeries:
 def area_of(area: Area, market: Market, layers: Layers, key: str = "area") -> shapely.Geometry:
     """As one shape in the market's coordinates."""
     with blame(key):
+        market.check_map("an area")
         return (polygon_of(area) if isinstance(area, list) else placed(layers.polygons(area), market)).union_all()

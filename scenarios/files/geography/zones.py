@@ -9,6 +9,7 @@ import pandas as pd
 from equilibrium.errors import InputError, note
 from equilibrium.types import Bools, Ints
 from scenarios.files.columns import Columns, Source, identifiers
+from scenarios.files.geography.repeats import each_zone_once
 from scenarios.files.schema import JoinSection, MarketSection, PopulationSection
 from scenarios.reading.layers import Layers
 from scenarios.reading.table import Table
@@ -17,20 +18,25 @@ from scenarios.reading.toml import blame, entry
 _CENSUS_PREFIX = re.compile(r"^\d{5,7}US(?=\d)")  # 1400000US11001000100 is tract 11001000100
 
 
-def read_zones(section: MarketSection, states: list[PopulationSection], layers: Layers) -> tuple[Table, Columns]:
-    """The zones that have a place, and their columns."""
+def read_zones(
+    section: MarketSection, states: list[PopulationSection], layers: Layers, *, with_places: bool = True
+) -> tuple[Table, Columns]:
+    """The zones that have a place, and their columns. Without `with_places`, all zones, and no shapes are read."""
     assert section.zones
     with blame("market.zones"):
-        table = layers.zones(section.zones)
-    names = [str(number) for number in range(1, len(table) + 1)]
-    if section.name_column:
-        with blame("market.name_column"):
-            names = identifiers(table, section.name_column)
-            _refuse_repeats(table, names, "Name a column that tells them apart, or a list of columns.")
+        table = layers.zones(section.zones) if with_places else layers.table(section.zones)
+    with blame("market.name_column"):
+        given = identifiers(table, section.name_column) if section.name_column else None
+        people = [header for state in states if state.column and (header := table.find(state.column))]
+        table, kept = each_zone_once(table, given, people, with_places=with_places)
+        names = [given[row] if given else str(row + 1) for row in np.flatnonzero(kept)]
+        _refuse_repeats(table, names, "Name a column that tells them apart, or a list of columns.")
     columns = Columns.of_zones(table, names)
     for position, join in enumerate(section.join):
         with blame(entry("market.join", position)):
             columns = replace(columns, sources=[*columns.sources, _joined(join, section, table, layers)])
+    if not with_places:
+        return table, columns
     if (nowhere := table.shapes.isna().to_numpy()).any():
         with blame("market.zones"):
             _check_empty(table, nowhere, columns.take(nowhere), states)

@@ -14,6 +14,7 @@ from scenarios.reading.formats.geojson import read_geojson
 from scenarios.reading.formats.gis import read_geopackage, read_parquet, read_shapefile
 from scenarios.reading.formats.sheets.delimited import read_delimited
 from scenarios.reading.formats.sheets.workbook import read_workbook
+from scenarios.reading.remote import local_path
 from scenarios.reading.source import DataFile
 from scenarios.reading.text.decoding import decode, unicode_encoding
 
@@ -26,7 +27,7 @@ _BROKEN_ARCHIVE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeErr
 
 def locate_file(folder: Path, name: str) -> Path:
     """The path of a file that is there. It may be written with Windows' backslashes."""
-    path = folder / name.replace("\\", "/")
+    path = folder / local_path(name).replace("\\", "/")
     try:
         if found := next((one for one in (folder / name, path) if one.is_file()), None):
             return found
@@ -35,8 +36,6 @@ def locate_file(folder: Path, name: str) -> Path:
             raise InputError(f"{name} is a folder. Name a file in it.")
     except OSError as error:
         raise InputError(f"{name} cannot be read ({error.strerror}). Check the path.") from error
-    if "://" in name:
-        raise InputError(f"{name} is not on this computer. Download it, and give its path.")
     hint = suggest(path.name, nearby) if nearby else ""
     raise InputError(f"there is no file {path}. Paths are relative to the file that names them. {hint}".strip())
 

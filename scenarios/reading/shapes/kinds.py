@@ -109,7 +109,7 @@ def _single_points(table: Table) -> Table:
     shapes = table.shapes
     if not (other := (shapes.notna() & (shapes.geom_type != "Point")).to_numpy()).any():
         return table
-    wide, dimensions = other & (_metres_across(shapes) > WIDEST_PLACE), shapely.get_dimensions(shapes.to_numpy())
+    wide, dimensions = other & (metres_across(shapes) > WIDEST_PLACE), shapely.get_dimensions(shapes.to_numpy())
     _refuse_kind(table, (dimensions == _LINE) | (wide & (dimensions == _AREA)), "points")
     if wide.any():
         raise InputError(
@@ -121,12 +121,12 @@ def _single_points(table: Table) -> Table:
     return _with(table, other, shapely.centroid(shapes.to_numpy()[other]))
 
 
-def _metres_across(shapes: gpd.GeoSeries) -> Floats:
-    """The diagonal of each bounding box. Without a CRS, it is 0 or infinite."""
+def metres_across(shapes: gpd.GeoSeries) -> Floats:
+    """The diagonal of each bounding box. Without a CRS it is infinite, unless the coordinates could be degrees."""
     west, south, east, north = shapes.bounds.to_numpy().T
-    if shapes.crs is None:
+    if shapes.crs is None and (np.abs(shapes.total_bounds) > [180, 90, 180, 90]).any():
         return np.where((east > west) | (north > south), np.inf, 0.0)
-    if shapes.crs.is_geographic:
+    if shapes.crs is None or shapes.crs.is_geographic:
         return _METRES_IN_A_DEGREE * np.hypot((east - west) * np.cos(np.radians(south)), north - south)
     return shapes.crs.axis_info[0].unit_conversion_factor * np.hypot(east - west, north - south)
 

@@ -13,7 +13,7 @@ _NO_VALUE = re.compile(r"|n/?a|n\.a\.?|#n/a|nan|null|none|n|x|\((?:x|na|d|s)\)|-
 _CURRENCY = r"(?:US|CA|A|R)?\$|[£¥₠-₿]|USD|EUR|GBP|CHF|CAD|AUD|JPY|kr\.?|zł|Kč"
 _PARTS = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<before>{_CURRENCY})? ?(?P<late_sign>-?)"
-    rf"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?(?:[eE][-+]?\d+)?) ?(?P<after>{_CURRENCY}|%|\+)?",
+    rf"(?P<digits>[\d.,](?:[\d.,' ]*[\d.,])?(?:[eE][-+]?\d+)?) ?(?P<after>{_CURRENCY}|[%+-])?",
     re.ASCII,
 )
 _PLAIN = re.compile(r"-?\d+(\.(\d{1,2}|\d{4,}))?", re.ASCII)
@@ -32,7 +32,7 @@ class Reading(NamedTuple):
     with_point: float
     with_comma: float
     unit: str = ""
-    """A currency, "%", or the "+" of a census's top code."""
+    """A currency, "%", or the "+" or "-" of a census's top or bottom code."""
 
     @property
     def is_number(self) -> bool:
@@ -65,7 +65,13 @@ def _from_text(text: str) -> Reading:
     if _NO_VALUE.fullmatch(text):
         return _MISSING
     parts = _PARTS.fullmatch(text)
-    if not parts or (parts["sign"] and parts["late_sign"]) or (parts["before"] and parts["after"] not in (None, "+")):
+    if (
+        not parts
+        or (parts["sign"] and parts["late_sign"])
+        or (parts["before"] and parts["after"] not in (None, "+", "-"))
+    ):
+        return _WORD
+    if parts["after"] == "-" and (parts["sign"] or parts["late_sign"]):
         return _WORD
     divisor = (-1 if "-" in (parts["sign"], parts["late_sign"]) else 1) * (100 if parts["after"] == "%" else 1)
     point, comma = (

@@ -22,7 +22,10 @@ _TOKEN = re.compile(
     rf"|(?P<space>[{_ODD_SPACE}])",
     re.MULTILINE,
 )
-_PATH = re.compile(r'\.(csv|tsv|txt|gz|zip|xls[xmb]?|ods|(geo)?json|gpkg|shp|(geo)?parquet|toml)"$', re.IGNORECASE)
+_PATH = re.compile(
+    r'\.(csv|tsv|txt|gz|bz2|zip|xls[xmb]?|ods|(geo)?json|gpkg|shp|(geo)?parquet|toml|osm|pbf|graphml|km[lz]|tiff?)"$',
+    re.IGNORECASE,
+)
 _BACKSLASH = re.compile(r'(\\\\|\\"|\\u[0-9a-fA-F]{4}|\\U[0-9a-fA-F]{8})|\\')
 
 

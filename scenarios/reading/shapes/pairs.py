@@ -1,0 +1,55 @@
+"""Both coordinates in one cell, as open-data portals write them: "1 Main St (38.9, -77.03)"."""
+
+import re
+
+import numpy as np
+
+from equilibrium.errors import note
+from equilibrium.types import Floats
+from scenarios.reading.table import Table
+from scenarios.reading.text.names import cell_text, folded
+
+_FIRST, _SECOND = (rf"(?P<{name}>[-+]?\d{{1,3}}(?:\.\d+)?)°?" for name in ("first", "second"))
+_LATITUDE_FIRST = [
+    re.compile(rf"\( ?{_FIRST} ?[,;] ?{_SECOND} ?\)$"),
+    re.compile(rf"^{_FIRST}(?: ?[,;] ?| ){_SECOND}$"),
+    re.compile(rf"""lat(?:itude)?["']?: ?["']?{_FIRST}.*(?:lon|lng|longitude)["']?: ?["']?{_SECOND}"""),
+]
+_LONGITUDE_FIRST = [
+    re.compile(rf"POINT ?\({_FIRST} {_SECOND}\)$"),
+    re.compile(rf"\[ ?{_FIRST}, ?{_SECOND} ?\]"),
+    re.compile(rf"""(?:lon|lng|longitude)["']?: ?["']?{_FIRST}.*lat(?:itude)?["']?: ?["']?{_SECOND}"""),
+]
+_ROWS_SEARCHED = 200
+
+
+def pair_column(table: Table) -> str | None:
+    """The first column in which most of the filled cells hold a pair of degrees."""
+    for header, cells in table.frame.items():
+        texts = [text for text in map(cell_text, cells.head(_ROWS_SEARCHED).tolist()) if text]
+        if 2 * sum(_pair(text, header) is not None for text in texts) >= max(len(texts), 1):
+            return header
+    return None
+
+
+def pairs_in(table: Table, header: str) -> Floats:
+    """(rows, 2): longitude and latitude, or NaN where a cell has no pair."""
+    pairs = np.array([_pair(cell_text(cell), header) or (np.nan, np.nan) for cell in table.frame[header].tolist()])
+    if len(found := np.flatnonzero(~np.isnan(pairs[:, 0]))):
+        row, (lon, lat) = table.frame.index[found[0]], pairs[found[0]]
+        note(f'{table.file}: coordinates are taken from "{header}": row {row} is at latitude {lat}, longitude {lon}.')
+    return pairs
+
+
+def _pair(text: str, header: str) -> tuple[float, float] | None:
+    for form in (*_LONGITUDE_FIRST, *_LATITUDE_FIRST):
+        if (found := form.search(text)) and "." in found["first"] + found["second"]:
+            first, second = float(found["first"]), float(found["second"])
+            longitude_first = form in _LONGITUDE_FIRST
+            if not re.search("[a-z]", found[0], re.IGNORECASE):  # bare numbers follow the header, if it has an order
+                name = folded(header)
+                longitude_first = not re.search("lat.*(lon|lng)", name) and (
+                    longitude_first or bool(re.search("(lon|lng).*lat|xy$", name))
+                )
+            return (first, second) if longitude_first else (second, first)
+    return None
