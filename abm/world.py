@@ -9,7 +9,6 @@ from typing import Literal
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from abm.market import Market
 from abm.networks import read_network, slot_label, write_network
@@ -104,9 +103,16 @@ class World:
     moves: Literal["next_period", "same_period"] = "next_period"
     spacings: tuple[Spacing, ...] = ()
     store_caps: tuple[StoreCap, ...] = ()
+    price_zones: tuple[Bools, ...] = ()
+    """Masks over the stores. A chain's stores in one of them charge one price, and zones that overlap become one."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trip_unit", self.trip_unit or self.market.distance_unit)
+        if self.spacings:
+            self.market.check_map("a minimum distance between stores")
+        for name in ("spread_fixed_cost", "spread_marginal_cost"):
+            if self.column(name).any():
+                self.market.check_map(f"`{name}`")
 
     @cached_property
     def store_names(self) -> list[tuple[str, str]]:
@@ -218,8 +224,8 @@ class World:
 
     @cached_property
     def site_points(self) -> Floats:
-        """(sites, 2)"""
-        return shapely.get_coordinates(self.sites.to_numpy())
+        """(sites, 2); NaN if the market has no map."""
+        return np.column_stack([self.sites.x, self.sites.y])
 
     @cached_property
     def trip_length(self) -> Floats:
@@ -272,9 +278,10 @@ class World:
     def _price_game(self) -> PriceGame:
         chain, uniform = _positions(self.stores["firm"], self.firms), self.stores["uniform"].to_numpy(bool)
         price_group = np.arange(len(chain))
-        for firm in np.unique(chain[uniform]):
-            members = uniform & (chain == firm)
-            price_group[members] = members.argmax()
+        for zone in (uniform, *self.price_zones):
+            for firm in np.unique(chain[zone]):
+                members = np.isin(price_group, price_group[zone & (chain == firm)])
+                price_group[members] = members.argmax()
         rate, never = self.travel_cost * self.travel_cost_factor, np.full(self.in_reach.shape, np.inf)
         return PriceGame(
             travel_cost=np.multiply(rate, self.trip_length, out=never, where=self.in_reach),

@@ -11,8 +11,10 @@ import pandas as pd
 
 from equilibrium.errors import check_choice
 from equilibrium.types import Progress, silent
+from scenarios.experiments.cautions import Outcome, cautions
 from scenarios.experiments.findings import findings
 from scenarios.montecarlo.paired import Design
+from scenarios.policies.policy import Policy
 from scenarios.results import TABLES, Effects
 from scenarios.storage.folder import provenance, result_folder, write_csv
 from scenarios.storage.geopackage import layers_of_comparison, write_geopackage
@@ -28,6 +30,7 @@ class Comparison:
 
     Each table has a row for each policy and measure, with the `baseline`, the `difference` that the policy makes,
     its 95% interval from `ci_low` to `ci_high` and, where the game was solved exactly, the exact expectations.
+    Totals stop at the last period, and their columns `forever_...` go on without end.
     """
 
     def __init__(self, study: Study, design: Design, effects: Effects, solutions: dict[str, dict[str, Any]]) -> None:
@@ -53,12 +56,16 @@ class Comparison:
         """Quantiles over single runs of the market's measures, by period."""
         self.equilibria: pd.DataFrame | None = effects.equilibria
         """With `follow`: the market's exact totals in each equilibrium."""
-        tables = [table for table in (self.totals, self.equilibria) if table is not None]
-        found = {
-            one.name: findings(one, *(table[table["policy"] == one.name] for table in tables)) for one in study.policies
-        }
+        found = {policy.name: self._findings(policy, design.periods) for policy in study.policies}
         self.summary: dict[str, Any] = {**design.description, "findings": found, "solutions": solutions}
         """The `findings` on each policy, and how each game was solved."""
+
+    def _findings(self, policy: Policy, periods: int) -> dict[str, Any]:
+        tables = (self.firms, self.totals, self.equilibria)
+        firms, totals, *equilibria = (table[table["policy"] == policy.name] for table in tables if table is not None)
+        found = findings(policy, totals, *equilibria)
+        found["notes"] += cautions(Outcome(policy, self._study.world, periods, totals.set_index("measure"), firms))
+        return found
 
     def __repr__(self) -> str:
         names = ", ".join(policy.name for policy in self._study.policies)

@@ -184,11 +184,11 @@ class Scenario:
         shift = shift_of(study.policies[0], self._world) if study.policies else None
         changed = [(study.policies[0].source, shift.world)] if shift else []
         if shift and not shift.start:
-            return Solution(study, solve_world(shift.world, solving.settled(changed), progress))
+            return Solution(study, solve_world(shift.world, solving.settled(changed), progress, to_compare=False))
         solving = solving.settled([(self._loaded.source, self._world), *changed])
         if shift:
             check_shift(self._world, shift, solving)
-        baseline = solve_world(self._world, solving, progress)
+        baseline = solve_world(self._world, solving, progress, to_compare=False)
         return Solution(study, solve_shift(baseline, shift, solving, progress) if shift else baseline)
 
     def equilibria(

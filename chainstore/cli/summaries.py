@@ -24,8 +24,9 @@ def show_scenario(scenario: Scenario, out: Path) -> None:
     people = "; ".join(f"{number(count)} ({state})" for state, count in summary["people"].items())
     zones = f"{summary['zones']:,} zones and " if summary["zones"] not in (0, summary["cells"]) else ""
     cells = "zones" if summary["zones"] == summary["cells"] else "cells"
-    say(f"People: {people}, in {zones}{summary['cells']:,} {cells} over {number(summary['area'])} square {unit}.")
-    say(f"Map: {summary['crs'] or 'a plane without a CRS'}.")
+    area = "" if summary["area"] is None else f" over {number(summary['area'])} square {unit}"
+    say(f"People: {people}, in {zones}{summary['cells']:,} {cells}{area}.")
+    say(f"Map: {summary['crs'] or ('a plane without a CRS' if area else 'none, for want of coordinates')}.")
     say(f"Sites: {summary['sites']:,}, with {summary['stores']:,} stores at the start.")
     _show_trips(summary)
     rows = sorted((list(firm.values()) for firm in summary["firms"]), key=lambda row: (not row[2], -row[1]))

@@ -4,18 +4,18 @@ The Bellman error e(n, d) is the right-hand side of C's equation less C. The tru
 play is C plus the expected discounted sum of e from there on, which a few simulated paths estimate well.
 """
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from equilibrium.approximate.learning import rewards
-from equilibrium.approximate.sampling import Sample, joined, new_seed, take_sample, walk
-from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.approximate.sampling import Sample, draw, joined, new_seed, take_sample, walk
+from equilibrium.approximate.strategy import ApproximateStrategy, chunk_size
 from equilibrium.dynamic.choice import choose_in_rows
-from equilibrium.dynamic.game import STAY
-from equilibrium.dynamic.strategy import States
+from equilibrium.dynamic.strategy import Choices, States
 from equilibrium.numerics.compiled import in_chunks
-from equilibrium.types import Floats
+from equilibrium.types import Floats, Ints, Network
 
 _ACTIONS_TRIED = 4
 _LONGEST_PATH = 20
@@ -32,20 +32,26 @@ class Accuracy(NamedTuple):
     """The largest gap seen between a probability and the response to the true values."""
 
 
-def measure_accuracy(strategy: ApproximateStrategy, states: int, rng: np.random.Generator) -> Accuracy:
-    """Try each player's likeliest actions in so many states, drawn with the weights that discounting gives them."""
-    game, industry = strategy.game, strategy.basis.industry
+def measure_accuracy(
+    strategy: ApproximateStrategy, states: int, rng: np.random.Generator, start: States | None = None
+) -> Accuracy:
+    """Try each player's likeliest actions in so many states, drawn with the weights that discounting gives them.
+
+    `start` is a sample of the states in which play begins; by default, the industry's starting state.
+    """
+    game = strategy.game
     ends = np.minimum(rng.geometric(1.0 - game.discount, 8 * states) - 1, 100)
-    start = industry.at_start(len(ends))
-    path = [start, *(following for _, following in walk([strategy] * int(ends.max()), start, new_seed(rng)))]
+    start = draw(start or strategy.basis.industry.at_start(1), len(ends), rng)
+    path = [start, *(following for _, following in walk(game, [strategy] * int(ends.max()), start, new_seed(rng)))]
     fresh = joined(path).take(ends * len(ends) + np.arange(len(ends)))
-    errors, values = _errors(strategy, joined([start.take(slice(1)), fresh]))
-    values[0] += errors[1:].mean(axis=0) / (1.0 - game.discount)
-    size = np.maximum(np.abs(values), game.shock_scale)  # a firm may be worth next to nothing
+    errors, values = _errors(strategy, fresh)
+    at_start = _errors(strategy, start.take(slice(states)))[1].mean(axis=0) + errors.mean(axis=0) / (1 - game.discount)
+    # A firm may be worth next to nothing, so errors are set against the shock scale at least.
+    size, size_at_start = (np.maximum(np.abs(one), game.shock_scale) for one in (values, at_start))
     tried = fresh.take(slice(states))
     gains, gaps = zip(*(_deviate(strategy, tried, player, rng) for player in range(game.players)), strict=True)
-    bellman_error = (np.sqrt((errors[1:] ** 2).mean(axis=0)) / size[1:].mean(axis=0)).max()
-    gain = (np.array(gains) / (1.0 - game.discount) / size[0]).max(initial=0.0)
+    bellman_error = (np.sqrt((errors**2).mean(axis=0)) / size.mean(axis=0)).max()
+    gain = (np.array(gains) / (1.0 - game.discount) / size_at_start).max(initial=0.0)
     return Accuracy(float(bellman_error), float(gain), max(gaps))
 
 
@@ -77,11 +83,11 @@ def _deviate(
     values = strategy.value_actions(states)[:, actions]
     approval = np.where(states.filled, 1.0, game.approval)[:, game.action_slot[actions][1:]]
     chances = choose_in_rows(game, values, approval)[1]
-    tried = np.argsort(-values, axis=1, kind="stable")[:, :_ACTIONS_TRIED]
+    tried = _best_first(values)[:, :_ACTIONS_TRIED]
     corrections = np.zeros((2, *values.shape))
     for correction in corrections:
         seed = new_seed(rng)
-        sums = np.column_stack([_errors_after(strategy, states, player, action, seed) for action in tried.T])
+        sums = np.column_stack([_errors_after(strategy, states, player, rank, seed) for rank in range(tried.shape[1])])
         likely = np.take_along_axis(chances, tried, axis=1)
         correction[rows[:, None], tried] = sums - (likely * sums).sum(axis=1, keepdims=True)
     first, second, both = (
@@ -91,15 +97,38 @@ def _deviate(
     return float(gain), float(np.abs(both).max())
 
 
-def _errors_after(strategy: ApproximateStrategy, states: States, player: int, action: np.ndarray, seed: int) -> Floats:
-    """(states,): the discounted sum of e along a path on which the player first takes its `action` (states,)."""
-    game, count = strategy.game, len(action)
+def _best_first(values: Floats) -> Ints:
+    return np.argsort(-values, axis=1, kind="stable")
+
+
+@dataclass(frozen=True)
+class _Insisting:
+    """A strategy, but for one player who takes its action of a given `rank` whatever its shocks."""
+
+    strategy: ApproximateStrategy
+    player: int
+    rank: int
+
+    def choices(self, player: int, network: Network, demand_state: int) -> Choices:
+        return self.strategy.choices(player, network, demand_state)
+
+    def value_actions(self, states: States) -> Floats:
+        values, game = self.strategy.value_actions(states), self.strategy.game
+        own = values[:, game.actions_of(self.player)]
+        chosen = np.arange(own.shape[1]) == _best_first(own)[:, [self.rank]]
+        own[:] = np.where(chosen & (own > -np.inf), 0.0, -np.inf)
+        own[:, 0] = np.maximum(own[:, 0], -1e6 * game.shock_scale)  # It stays if the action is forbidden.
+        return values
+
+
+def _errors_after(strategy: ApproximateStrategy, states: States, player: int, rank: int, seed: int) -> Floats:
+    """(states,): the discounted sum of e along a path on which the player first takes its action of this rank."""
+    game, count = strategy.game, len(states.filled)
     periods = min(_LONGEST_PATH, int(np.ceil(2.0 / (1.0 - game.discount))))
-    played, runs = next(walk([strategy], states, seed))
-    for slot in (played.moved[:, player], game.action_slot[game.first_action[player] + action]):
-        runs.filled[slot != STAY, slot[slot != STAY]] ^= True  # undo its own choice, and make the other
+    approved = replace(game, approval=np.where(game.slot_player == player, 1.0, game.approval))
+    _, runs = next(walk(approved, [_Insisting(strategy, player, rank)], states, seed))
     path = [States(runs.filled, states.demand_state)]
-    for _, following in walk([strategy] * (periods - 1), runs, seed + 1):
+    for _, following in walk(game, [strategy] * (periods - 1), runs, seed + 1):
         path.append(States(following.filled, runs.demand_state))
         runs = following
     errors = _errors(strategy, joined(path))[0][:, player].reshape(len(path), count)
@@ -111,7 +140,8 @@ def _missed_together(strategy: ApproximateStrategy, before: States, after: State
     """(states, owners): what the closed form for expectations misses of C, where several firms moved at once."""
     basis, moved = strategy.basis, before.filled ^ after.filled
     missed = np.zeros((len(moved), strategy.coefficients.shape[2]))
-    if len(rows := np.flatnonzero(moved.sum(axis=1) > 1)):
+    together, size = np.flatnonzero(moved.sum(axis=1) > 1), chunk_size(strategy.game, 2048)
+    for rows in (together[first : first + size] for first in range(0, len(together), size)):
         old, new = before.filled[rows], after.filled[rows]
         gap = basis.features(new, basis.summarise(new))
         gap -= basis.expected_features(old, basis.summarise(old), moved[rows].astype(float))

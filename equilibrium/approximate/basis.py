@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from equilibrium.approximate.clashes import Clashes
 from equilibrium.approximate.summaries import Summariser, Summary
 from equilibrium.dynamic.strategy import States
 from equilibrium.industry import Industry
@@ -92,7 +93,23 @@ class Basis:
         return np.column_stack([*parts, filled[:, first] & filled[:, second], crosses])
 
     def expected_features(self, filled: Bools, summary: Summary, chances: Floats) -> Floats:
-        """(networks, features) after the moves, of which `chances` (networks, slots) has the probabilities."""
+        """(networks, features) after the moves, which are chosen with `chances` (networks, slots)."""
+        game = self.industry.moves
+        if not game.has_clashes:
+            return self._after_independent_moves(filled, summary, chances)
+        clashes = Clashes(game, filled, chances)
+        result = self._after_independent_moves(filled, summary, chances * clashes.granted)
+        _, summaries, products, _, pairs, crosses = (result[:, block] for block in self.blocks)
+        covariance, sign = clashes.covariance(), 1.0 - 2.0 * filled
+        (first, second), (slot, kind) = self.pairs.T, self.crosses.T
+        with_summaries, staked = covariance @ summary.change, sign * stakes(summary, game.slot_player)
+        products += (summary.change.swapaxes(1, 2) @ with_summaries)[:, *self.products.T]
+        pairs += covariance[:, first, second] * sign[:, first] * sign[:, second]
+        crosses += with_summaries[:, slot, kind] * sign[:, slot]
+        summaries += 0.5 * np.tensordot(covariance * staked[:, :, None] * staked[:, None], self.interaction.T, 2)
+        return result
+
+    def _after_independent_moves(self, filled: Bools, summary: Summary, chances: Floats) -> Floats:
         player = self.industry.moves.slot_player
         (left, right), (first, second) = self.products.T, self.pairs.T
         drift = np.where(filled, -chances, chances)

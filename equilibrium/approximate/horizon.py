@@ -1,44 +1,68 @@
 """The periods before an announced change, fitted backwards from it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.approximate.learning import regress
-from equilibrium.approximate.sampling import Sample, joined, new_seed, surroundings, take_sample, walk
+from equilibrium.approximate.learning import regress, rewards
+from equilibrium.approximate.sampling import Sample, focused, joined, new_seed, surroundings, take_sample, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.types import Bools, Floats
 
-_ROUNDS, _RUNS = 3, 100
+_ROUNDS, _BROAD_RUNS = 3, 100
+_SLOTS_TIMES_RUNS, _FEWEST_RUNS, _MOST_RUNS = 40_000, 200, 4000
 
 
-def fit_backwards(
-    stationary: ApproximateStrategy, final_gain: Callable[[Bools], Floats], periods: int, seed: Sequence[int]
-) -> list[ApproximateStrategy]:
-    """The strategies of so many periods, after which each owner gains `final_gain(networks)` over the stationary game.
+class Ending(NamedTuple):
+    """What firms look ahead to."""
 
-    That is (demand states, networks, owners). Only the departure from the stationary values is fitted, on the networks
-    to which the last round's strategies lead.
+    stationary: ApproximateStrategy
+    """Their play if nothing were to change."""
+    gain: Callable[[Bools], Floats]
+    """From networks to what each owner gains over that as the change comes, (demand states, networks, owners)."""
+
+
+def fit_backwards(ending: Ending, rough: Ending, periods: int, seed: Sequence[int]) -> list[ApproximateStrategy]:
+    """The strategies of so many periods before the ending. Each has its `rough` twin, which leads to the rough ending.
+
+    A period's values are fitted on the networks that the last round's strategies reach in that period, and lightly on
+    a broad sample around all of them. The rough values are fitted on the broad sample alone.
     """
-    basis, game, rng = stationary.basis, stationary.game, np.random.default_rng(seed)
-    strategies, samples = [stationary] * periods, []
+    basis, rng = ending.stationary.basis, np.random.default_rng(seed)
+    runs = int(np.clip(_SLOTS_TIMES_RUNS // basis.industry.moves.slots, _FEWEST_RUNS, _MOST_RUNS))
+    strategies = [ending.stationary] * periods
+    broad: list[Sample] = []
+    played: list[list[Sample]] = [[] for _ in range(periods)]
+    for round_number in range(_ROUNDS):
+        start = basis.industry.at_start(runs)
+        reached = [states for _, states in walk(basis.industry.moves, strategies, start, new_seed(rng))]
+        visited = joined([states.take(slice(_BROAD_RUNS)) for states in (start, *reached)])
+        broad += take_sample(basis, joined([visited, surroundings(strategies[0], visited, 3 * basis.size, rng)]).filled)
+        if round_number == 0:  # Nobody has looked ahead yet, so these runs do not show where play will be.
+            strategies = _work_back(ending, [broad] * periods)
+            continue
+        for samples, states in zip(played, reached, strict=True):
+            samples += take_sample(basis, states.filled, as_played=True)
+        strategies = _work_back(ending, [focused(samples, broad) for samples in played])
+    twins = _work_back(rough, [broad] * periods)
+    return [replace(strategy, rough=twin) for strategy, twin in zip(strategies, twins, strict=True)]
 
-    def ahead(later: ApproximateStrategy | None, sample: Sample) -> Floats:
-        if later is None:
-            gain = final_gain(sample.filled)
-        else:
-            gain = later.worths(sample.filled, sample.summary) - stationary.worths(sample.filled, sample.summary)
-        return game.discount * np.tensordot(game.transition, gain, 1)
 
-    for _ in range(_ROUNDS):
-        start = basis.industry.at_start(_RUNS)
-        visited = joined([start, *(states for _, states in walk(strategies, start, new_seed(rng)))])
-        samples += take_sample(
-            basis, joined([visited, surroundings(strategies[-1], visited, 3 * basis.size, rng)]).filled
-        )
-        strategies = []
-        for _ in range(periods):
-            departure = regress(basis, samples, partial(ahead, strategies[0] if strategies else None)).coefficients
-            strategies.insert(0, ApproximateStrategy(basis, stationary.coefficients + departure))
+def _work_back(ending: Ending, samples: Sequence[Sequence[Sample]]) -> list[ApproximateStrategy]:
+    """Fit each period on its own samples. Only the departure from the stationary values is fitted."""
+    stationary, basis = ending.stationary, ending.stationary.basis
+
+    def departure(later: ApproximateStrategy | None, sample: Sample) -> Floats:
+        filled, _, summary, profit = sample
+        worths = later.worths(filled, summary) if later else stationary.worths(filled, summary) + ending.gain(filled)
+        value = rewards(stationary.game, profit.swapaxes(1, 2), worths)
+        return value - basis.features(filled, summary) @ stationary.coefficients
+
+    strategies: list[ApproximateStrategy] = []
+    for of_period in reversed(samples):
+        fitted = regress(basis, of_period, partial(departure, strategies[0] if strategies else None))
+        strategies.insert(0, ApproximateStrategy(basis, stationary.coefficients + fitted.coefficients))
     return strategies

@@ -10,12 +10,13 @@ hold on average against every feature, over a sample that is renewed as play cha
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
 from equilibrium.approximate.basis import Basis, Features, make_basis
-from equilibrium.approximate.sampling import Sample, joined, new_seed, surroundings, take_sample, walk
+from equilibrium.approximate.sampling import Sample, draw, focused, joined, new_seed, surroundings, take_sample, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.dynamic.strategy import States
@@ -28,6 +29,10 @@ PILOT_STEPS = (0.7, 0.5, 0.5, 0.5)
 """The share of the way to the new coefficients in each round, on a small basis that finds where play goes."""
 STEPS = (0.9, 0.9, 0.9, 0.8, 0.7, 0.7, 0.6, 0.5, 0.4, 0.3)
 """The same on the full basis. They shrink, to average out the samples' noise."""
+REFINING_STEPS = (0.9, 0.9, 0.8, 0.6, 0.4)
+"""The same in the last rounds, which weigh networks as play does."""
+_VISITS_PER_FEATURE, _SLOTS_TIMES_VISITS = 3, 200_000  # small games are cheap, so they get far more visits
+_LONG_RUN_SHARE, _MOST_STAYING = 0.25, 0.9
 _RUNS, _PERIODS = 16, 30
 _EARLY_RUNS, _FEWEST_EARLY, _STAYING = 200, 4, 0.65
 _MOVES_PER_FEATURE, _FEWEST_MOVES = 0.5, 300
@@ -41,11 +46,14 @@ FEATURES = Features(pairs=780, crosses=300)
 
 
 def learn(
-    industry: Industry, design: Features, seed: Sequence[int], on_round: Callable[[], None]
+    industry: Industry, design: Features, seed: Sequence[int], on_round: Callable[[], None], start: States | None = None
 ) -> ApproximateStrategy:
-    """Start from firms that expect nobody to move, and improve their play round by round."""
-    rng, runs = np.random.default_rng(seed), industry.at_start(_RUNS)
-    visited = _scattered(industry, rng)
+    """Begin with firms that expect nobody to move, and improve their play round by round.
+
+    `start` is a sample of the states in which play begins; by default, the industry's starting state.
+    """
+    rng, start = np.random.default_rng(seed), start or industry.at_start(1)
+    runs, visited = draw(start, _RUNS, rng), _scattered(start, rng)
     basis = make_basis(industry, visited, design._replace(pairs=0, crosses=0, products=False), rng)
     strategy = _evaluate(basis, take_sample(basis, visited.filled), None)
     for steps in (PILOT_STEPS, STEPS):
@@ -53,16 +61,46 @@ def learn(
         if steps is STEPS:
             basis = make_basis(industry, visited, design, rng)
         for step in steps:
-            runs, visited = _visit(strategy, runs, rng)
+            runs, visited = _visit(strategy, runs, draw(start, _EARLY_RUNS, rng), _STAYING, rng)
             moves = int(_MOVES_PER_FEATURE * basis.size * (1 if pool else 2)) + _FEWEST_MOVES
             pool.append(take_sample(basis, joined([visited, surroundings(strategy, visited, moves, rng)]).filled))
             samples = [sample for of_round in pool for sample in of_round]
             if strategy.basis is not basis:
                 strategy = _translated(strategy, basis, samples)
-            target = _evaluate(basis, samples, strategy).coefficients
-            strategy = ApproximateStrategy(basis, strategy.coefficients + step * (target - strategy.coefficients))
+            strategy = _improved(strategy, samples, step)
             on_round()
-    return strategy
+    return _refine(strategy, pool[-1], start, runs, rng, on_round)
+
+
+def _refine(
+    rough: ApproximateStrategy,
+    broad: Sequence[Sample],
+    start: States,
+    runs: States,
+    rng: np.random.Generator,
+    on_round: Callable[[], None],
+) -> ApproximateStrategy:
+    """Fit again, now weighing each network by how often play reaches it.
+
+    The errors that the features must leave then cancel over the course of play, which removes most of the bias in
+    expected results. This cannot be done from the outset, as firms must first learn the worth of moves they never make.
+    """
+    strategy, basis, staying = rough, rough.basis, min(rough.game.discount, _MOST_STAYING)
+    visits = max(_VISITS_PER_FEATURE * basis.size, _SLOTS_TIMES_VISITS // rough.game.slots)
+    runs = draw(runs, max(_RUNS, int(_LONG_RUN_SHARE * visits / _PERIODS)), rng)
+    pool: deque[list[Sample]] = deque(maxlen=_ROUNDS_KEPT)
+    for step in REFINING_STEPS:
+        early = draw(start, int((1.0 - _LONG_RUN_SHARE) * visits * (1.0 - staying)), rng)
+        runs, visited = _visit(strategy, runs, early, staying, rng)
+        pool.append(take_sample(basis, visited.filled, as_played=True))
+        strategy = _improved(strategy, focused([sample for of_round in pool for sample in of_round], broad), step)
+        on_round()
+    return replace(strategy, rough=rough)
+
+
+def _improved(strategy: ApproximateStrategy, samples: Sequence[Sample], step: float) -> ApproximateStrategy:
+    target = _evaluate(strategy.basis, samples, strategy).coefficients
+    return ApproximateStrategy(strategy.basis, strategy.coefficients + step * (target - strategy.coefficients))
 
 
 def rewards(game: DynamicGame, profit: Floats, later: Floats) -> Floats:
@@ -88,25 +126,28 @@ def check_finite(values: Floats) -> None:
         raise SolverError("The approximate solver's values diverged. Try a larger game.shock_scale, or another seed.")
 
 
-def _visit(strategy: ApproximateStrategy, runs: States, rng: np.random.Generator) -> tuple[States, States]:
-    """Take the runs further towards the long run. Returns them, and the states of these and of new runs from the start.
+def _visit(
+    strategy: ApproximateStrategy, runs: States, early: States, staying: float, rng: np.random.Generator
+) -> tuple[States, States]:
+    """Take `runs` further towards the long run. Returns them, and the states that they and the `early` runs visit.
 
-    The new runs drop out as discounting would have them, because the first periods weigh most in a firm's value.
+    Each period only the share `staying` of the early runs goes on, because the first periods weigh most in a firm's
+    value.
     """
-    industry, visited = strategy.basis.industry, []
-    early = industry.at_start(_EARLY_RUNS)
+    visited, lasting, fresh = [], len(runs.filled), len(early.filled)
     for period in range(_PERIODS):
-        early = early.take(slice(max(_FEWEST_EARLY, round(_EARLY_RUNS * _STAYING**period))))
-        visited.append(both := joined([runs, early]))
-        _, both = next(walk([strategy], both, new_seed(rng)))
-        runs, early = both.take(slice(_RUNS)), both.take(slice(_RUNS, None))
+        early = early.take(slice(max(_FEWEST_EARLY, round(fresh * staying**period))))
+        _, both = next(walk(strategy.game, [strategy], joined([runs, early]), new_seed(rng)))
+        visited.append(both)
+        runs, early = both.take(slice(lasting)), both.take(slice(lasting, None))
     return runs, joined(visited)
 
 
-def _scattered(industry: Industry, rng: np.random.Generator) -> States:
+def _scattered(start: States, rng: np.random.Generator) -> States:
     """The start, with up to 30 or so slots moved at random."""
-    states = industry.at_start(300 + 3 * industry.moves.slots)
-    share = rng.uniform(0.0, min(0.8, 30 / industry.moves.slots), (len(states.filled), 1))
+    slots = start.filled.shape[1]
+    states = draw(start, 300 + 3 * slots, rng)
+    share = rng.uniform(0.0, min(0.8, 30 / slots), (len(states.filled), 1))
     return States(states.filled ^ (rng.random(states.filled.shape) < share), states.demand_state)
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from equilibrium.approximate.accuracy import Accuracy, measure_accuracy
 from equilibrium.approximate.basis import Features
-from equilibrium.approximate.learning import FEATURES, PILOT_STEPS, STEPS, check_finite, learn
-from equilibrium.approximate.sampling import joined, new_seed, walk
+from equilibrium.approximate.learning import FEATURES, PILOT_STEPS, REFINING_STEPS, STEPS, check_finite, learn
+from equilibrium.approximate.sampling import draw, joined, new_seed, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.game import STAY
+from equilibrium.dynamic.strategy import States
 from equilibrium.errors import InputError
 from equilibrium.industry import Industry
 from equilibrium.numerics.compiled import in_chunks
@@ -99,33 +100,42 @@ def check_limits(industry: Industry) -> None:
 
 
 def solve_approximately(
-    industry: Industry, seed: int, replicates: int, progress: Progress = silent, features: Features = FEATURES
+    industry: Industry,
+    seed: int,
+    replicates: int,
+    progress: Progress = silent,
+    features: Features = FEATURES,
+    start: States | None = None,
 ) -> ApproximateSolution:
-    """Learn so many strategies, simulate the long run of each, and measure the error of the first."""
+    """Learn so many strategies, simulate the long run of each, and measure the error of the first.
+
+    All three follow play from `start`, a sample of the states in which it begins; by default, the starting state.
+    """
     check_limits(industry)
-    rounds = iter(np.linspace(0.0, 1.0, replicates * (len(PILOT_STEPS) + len(STEPS)) + 1).tolist())
+    start = start or industry.at_start(1)
+    rounds = iter(np.linspace(0.0, 1.0, replicates * len(PILOT_STEPS + STEPS + REFINING_STEPS) + 1).tolist())
 
     def on_round() -> None:
         progress("Solving the game approximately", next(rounds))
 
     on_round()
     rng = np.random.default_rng([seed])
-    strategies = tuple(learn(industry, features, [seed, 1 + replicate], on_round) for replicate in range(replicates))
+    strategies = tuple(learn(industry, features, [seed, 1 + number], on_round, start) for number in range(replicates))
     runs, long_runs = int(np.clip(_SLOTS_TIMES_RUNS // industry.moves.slots, 12, 250)), []
     for strategy in strategies:
-        long_runs.append(_long_run(strategy, runs, new_seed(rng)))
+        long_runs.append(_long_run(strategy, draw(start, runs, rng), new_seed(rng)))
         progress("Estimating the error", len(long_runs) / (replicates + 1))
-    accuracy = measure_accuracy(strategies[0], max(16, runs // 2), rng)
+    accuracy = measure_accuracy(strategies[0], max(16, runs // 2), rng, start)
     check_finite(np.append(accuracy, long_runs))
     progress("Estimating the error", 1.0)
     return ApproximateSolution(industry, strategies, np.array(long_runs), accuracy)
 
 
-def _long_run(strategy: ApproximateStrategy, runs: int, seed: int) -> Floats:
-    industry = strategy.basis.industry
+def _long_run(strategy: ApproximateStrategy, start: States, seed: int) -> Floats:
+    industry, runs = strategy.basis.industry, len(start.filled)
     moves, priced = [], []
     for period, (played, following) in enumerate(
-        walk([strategy] * (_BURN_IN + _AVERAGED), industry.at_start(runs), seed)
+        walk(industry.moves, [strategy] * (_BURN_IN + _AVERAGED), start, seed)
     ):
         if period >= _BURN_IN:
             run, player = np.nonzero(played.moved != STAY)

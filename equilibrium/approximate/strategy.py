@@ -11,17 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.approximate.basis import Basis, Quadratic, stakes
+from equilibrium.approximate.basis import Basis
+from equilibrium.approximate.outlook import View
 from equilibrium.approximate.summaries import Summary
 from equilibrium.dynamic.choice import choose_in_rows
 from equilibrium.dynamic.game import DynamicGame, unpack
 from equilibrium.dynamic.strategy import Choices, States
 from equilibrium.numerics.compiled import in_chunks
-from equilibrium.types import Bools, Floats, Ints, Network
+from equilibrium.types import Bools, Floats, Network
 
 _ROUNDS_OF_RESPONSES = 3
 _REMEMBERED_NUMBERS = 1 << 23
 _NUMBERS_PER_CHUNK = 1 << 15
+_PAIRS_PER_CHUNK = 1 << 22
 
 
 class Stage(NamedTuple):
@@ -39,9 +41,11 @@ class Stage(NamedTuple):
     """(networks, players): the expected maximum of `values` plus shocks."""
 
 
-def chunk_size(game: DynamicGame) -> int:
-    """How many networks to take at a time."""
-    return max(32, _NUMBERS_PER_CHUNK // max(1, game.slots))
+def chunk_size(game: DynamicGame, least: int = 32) -> int:
+    """How many networks to take at a time. Clashes need a number for each pair of slots in each network."""
+    if game.has_clashes:
+        return max(1, _PAIRS_PER_CHUNK // game.slots**2)
+    return max(least, _NUMBERS_PER_CHUNK // max(1, game.slots))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +55,12 @@ class ApproximateStrategy:
     basis: Basis
     coefficients: Floats
     """(demand states, features, owners): of C. The players come first among the owners."""
+    rough: "ApproximateStrategy | None" = None
+    """The fit before it was refined. How far the two differ in their results is the estimate of the solver's bias."""
     _remembered: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False)
 
-    def __reduce__(self) -> tuple[type, tuple[Basis, Floats]]:
-        return ApproximateStrategy, (self.basis, self.coefficients)
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return ApproximateStrategy, (self.basis, self.coefficients, self.rough)
 
     @property
     def game(self) -> DynamicGame:
@@ -62,55 +68,30 @@ class ApproximateStrategy:
         return self.basis.industry.moves
 
     @cached_property
-    def _views(self) -> list[list[tuple[Ints, Quadratic, Floats]]]:
-        """By demand state and player: its slots, its C, and how rivals' moves bear on its own through b."""
-        game = self.game
-        views: list[list[tuple[Ints, Quadratic, Floats]]] = []
-        for coefficients in self.coefficients:
-            views.append([])
-            for player in range(game.players):
-                own, value = np.flatnonzero(game.slot_player == player), self.basis.quadratic(coefficients[:, player])
-                bearing = np.tensordot(value.linear, self.basis.interaction[:, :, own], 1)
-                views[-1].append((own, value._replace(by_pair=value.by_pair[:, own].copy()), bearing))
-        return views
+    def _views(self) -> list[list[View]]:
+        """By demand state and player."""
+        players = range(self.game.players)
+        return [[View.of(self.basis, state[:, player], player) for player in players] for state in self.coefficients]
 
     def stage(self, filled: Bools, summary: Summary, demand_state: int) -> Stage:
         """Play one period's game in each of the networks."""
-        game, count = self.game, len(filled)
-        sign, payoff, approval = 1.0 - 2.0 * filled, game.payoffs(filled), np.where(filled, 1.0, game.approval)
+        game, count, views = self.game, len(filled), self._views[demand_state]
+        payoff, approval = game.payoffs(filled), np.where(filled, 1.0, game.approval)
+        forbidden = np.where(payoff > -np.inf, 0.0, -np.inf)
+        payoff[forbidden < 0] = 0.0
         values, probabilities = np.zeros((2, count, game.first_action[-1]))
-        chances, advantage = np.zeros(filled.shape), np.zeros((count, game.players))
-        shift = np.zeros((game.players, *summary.level.shape))  # in b, as expected of each player's move
-        alone, changes, staked = [], [], stakes(summary, game.slot_player)
-        for own, value, _ in self._views[demand_state]:
-            changes.append(change := summary.change.take(own, axis=1))
-            slope = (value.linear + 2.0 * summary.level @ value.curvature + filled @ value.by_cross)[:, None]
-            slope = slope + _times(change, value.curvature) + sign[:, own, None] * value.by_cross[own]
-            by_slots = value.by_slot[own] + filled @ value.by_pair + summary.level @ value.by_cross[own].T
-            by_slots *= sign[:, own]
-            alone.append(payoff[:, own] + by_slots + np.einsum("nsk,nsk->ns", slope, change))
+        chances, future = np.zeros((2, *filled.shape))
+        advantage, outlooks = np.zeros((count, game.players)), [view.outlook(filled, summary) for view in views]
         for _ in range(_ROUNDS_OF_RESPONSES if game.players > 1 else 1):
-            for player, (own, value, bearing) in enumerate(self._views[demand_state]):
-                drift, shifted = sign * chances * (game.slot_player != player), shift.sum(axis=0) - shift[player]
-                of_rivals = 2.0 * shifted @ value.curvature + drift @ value.by_cross
-                together = drift @ value.by_pair + staked[:, own] * ((drift * staked) @ bearing)
-                together = sign[:, own] * (together + shifted @ value.by_cross[own].T)
-                together += (changes[player] @ of_rivals[:, :, None])[:, :, 0]
-                actions = game.actions_of(player)
-                values[:, actions][:, 1:] = alone[player] + together
+            for player, (view, outlook) in enumerate(zip(views, outlooks, strict=True)):
+                own, actions = view.own, game.actions_of(player)
+                granted, future[:, own] = outlook(chances)
+                values[:, actions][:, 1:] = granted * payoff[:, own] + future[:, own] + forbidden[:, own]
                 advantage[:, player], probabilities[:, actions] = choose_in_rows(
                     game, values[:, actions], approval[:, own]
                 )
                 chances[:, own] = probabilities[:, actions][:, 1:]
-                shift[player] = (chances[:, None, own] @ changes[player])[:, 0]
-        allowed = values > -np.inf
-        future = np.subtract(
-            values,
-            np.append(payoff, np.zeros((count, 1)), 1)[:, game.action_slot],
-            where=allowed,
-            out=np.zeros_like(values),
-        )
-        flow = advantage - np.add.reduceat(probabilities * future, game.first_action[:-1], axis=1)
+        flow = advantage - (chances * future) @ (game.slot_player[:, None] == np.arange(game.players))
         return Stage(values, probabilities, chances, flow, advantage)
 
     def worth(self, filled: Bools, summary: Summary, demand_state: int) -> tuple[Stage, Floats]:
@@ -126,7 +107,8 @@ class ApproximateStrategy:
 
     def values(self, filled: Bools) -> Floats:
         """(demand states, networks, owners): expected discounted profit and shocks, as a period begins."""
-        worths = self.worths(filled, self.basis.summarise(filled))
+        parts = np.array_split(filled, -(-len(filled) // chunk_size(self.game)))
+        worths = np.concatenate([self.worths(part, self.basis.summarise(part)) for part in parts], axis=1)
         return worths if self.game.same_period else worths + self.basis.industry.profits(filled).swapaxes(1, 2)
 
     def choices(self, player: int, network: Network, demand_state: int) -> Choices:
@@ -160,8 +142,3 @@ class ApproximateStrategy:
         if len(new) < len(keys):
             values[np.delete(np.arange(len(keys)), new)] = [row for row in found if row is not None]
         return values
-
-
-def _times(stack: Floats, matrix: Floats) -> Floats:
-    """`stack @ matrix` as one product, which is far quicker than one for each network."""
-    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(stack.shape)

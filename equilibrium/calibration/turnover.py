@@ -54,7 +54,9 @@ def _simulate(strategies: Sequence[ApproximateStrategy], runs: int, skipped: int
     rows = []
     for number, strategy in enumerate(strategies):
         start = strategy.basis.industry.at_start(runs)
-        for period, (played, following) in enumerate(walk([strategy] * (skipped + periods), start, seed + number)):
+        for period, (played, following) in enumerate(
+            walk(strategy.game, [strategy] * (skipped + periods), start, seed + number)
+        ):
             if period >= skipped:
                 before, after = played.states.filled[played.state], following.filled
                 rows.append(np.append(before.sum(axis=0), [(after > before).sum(), (after < before).sum()]))

@@ -84,6 +84,16 @@ class DynamicGame:
         follows = np.full(self.slots, -1) if self.follows is None else self.follows
         return follows[:, None] == np.arange(self.slots)
 
+    @cached_property
+    def yields_to(self) -> Bools:
+        """(slots, slots): an opening of the first is cancelled if a rival opens the second in the same period."""
+        return np.tril(self.too_close, -1) & (self.slot_player[:, None] != self.slot_player)
+
+    @cached_property
+    def has_clashes(self) -> bool:
+        """Whether an opening can be cancelled."""
+        return bool(self.yields_to.any())
+
     def in_order(self, filled: Bools) -> Bools:
         """(networks,), from (networks, slots): those that play can reach, with no store after an empty slot."""
         later, earlier = np.nonzero(self.waits_for)

@@ -27,6 +27,8 @@ class Played:
     """(runs, players): the slot that each player changed, or STAY."""
     shock: Floats
     """(runs, players): the shock of the action that it chose."""
+    cancelled_shock: Floats
+    """(runs,): what the shocks of cancelled openings exceed their players' shocks of staying by."""
 
 
 class _Rules(NamedTuple):
@@ -57,7 +59,23 @@ def play_period(
         _play(rules, seed, period, values, state, *following, moved, shock, start, stop)
 
     list(in_chunks(work, len(state), _RUNS_PER_CHUNK))
-    return Played(states, state, moved, shock), following
+    return Played(states, state, moved, shock, cancelled_shocks(game, keys, seed, period, moved, shock)), following
+
+
+def cancelled_shocks(game: DynamicGame, keys: Keys, seed: np.uint64, period: int, moved: Ints, shock: Floats) -> Floats:
+    """`Played.cancelled_shock`. A player that did not move has the shock of staying, unless it had chosen to open."""
+    if not game.has_clashes:
+        return np.zeros(len(moved))
+    staying = np.empty_like(shock)
+    _draw_for_staying(keys[game.first_action[:-1]], seed, period, game.shocks == "normal", staying)
+    return np.asarray(((shock - game.shock_scale * staying) * (moved == STAY)).sum(axis=1))
+
+
+@strict_kernel
+def _draw_for_staying(keys: Keys, seed: np.uint64, period: int, normal: bool, shocks: Floats) -> None:
+    for run in range(len(shocks)):
+        for player in range(len(keys)):
+            shocks[run, player] = shock_of(draw_bits(seed, run, period, keys[player]), normal, True)
 
 
 @strict_kernel

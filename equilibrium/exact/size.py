@@ -57,7 +57,7 @@ def memory_available() -> float:
     """The machine's memory, or a container's limit if that is lower."""
     total = float(psutil.virtual_memory().total)
     try:
-        return min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+        return min(total, float(Path("/sys/fs/cgroup/memory.max").read_text("ascii")))
     except (OSError, ValueError):
         return total
 

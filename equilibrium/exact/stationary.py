@@ -5,6 +5,7 @@ grouped into basins by where the likeliest moves lead. Stepping settles the dist
 small chain between the basins is solved directly (Koury, McAllister and Stewart, 1984).
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -25,6 +26,7 @@ _NEGLIGIBLE = 1e-80
 _RESTART = 1e-30  # the chance each period of starting over; it decides between ends that cannot reach each other
 _MAX_BASINS = 600
 _MAX_ROUNDS = 2000
+_MOST_ACCELERATED = 500
 _STEPS_PER_ROUND = 12
 _TOLERANCE = 1e-11
 
@@ -40,6 +42,18 @@ def long_run(chain: Chain, start: Network, progress: Progress = silent, checkpoi
                 tick()
                 progress("Finding the long run", min(0.99, math.log(max(min(change, 1.0), 1e-300), _TOLERANCE)))
     return mass
+
+
+def discounted_mean(chain: Chain, mass: Floats, discount: float) -> Floats:
+    """(1 − discount) Σ_t discount^t (the distribution t periods after `mass`), which is itself a distribution."""
+    mean, anderson = mass, Anderson(mass.size, 6)
+    for done in itertools.count():
+        stepped = (1.0 - discount) * mass + discount * chain.step(mean)
+        if np.abs(stepped - mean).sum() <= 0.1 * _TOLERANCE * (1.0 - discount) + 1e-14:
+            break
+        # Plain steps are sure to converge, so they take over if acceleration has not got there.
+        mean = _accelerated(anderson, mean, stepped) if done < _MOST_ACCELERATED else stepped
+    return stepped
 
 
 def _steps(chain: Chain, mass: Floats) -> Iterator[tuple[Floats, float]]:

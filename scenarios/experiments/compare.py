@@ -80,7 +80,7 @@ def shift_of(policy: Policy, world: World) -> Shift:
 def arm_of(course: Course, design: Design, progress: Progress = silent) -> Arm:
     """A course with its exact expectations, which do not hold for users' own agents or an inexact solution."""
     inexact = design.firms or course.others or isinstance(course.solution, SimulatedSolution)
-    expected = None if inexact else expected_flows(course.regimes, design.periods, progress)
+    expected = None if inexact else expected_flows(course.regimes, design.periods, course.discount, progress)
     return Arm(course, expected)
 
 
@@ -108,11 +108,11 @@ def _effect(baselines: list[Arm], shift: Shift, design: Design, solving: Solving
     changed = arm_of(course, design, progress)
     tables = compare_arms(arm, changed, design, progress)
     if design.follow:
-        effects = [exact_effects(arm, changed).assign(method=course.exact.equilibrium.method)]
+        effects = [exact_effects(arm, changed, design.periods).assign(method=course.exact.equilibrium.method)]
         for other in others:
             alike = replace(shift, world=replace(shift.world, price_selection=other.course.world.price_selection))
             reached = solve_shift(other.course, alike, solving, progress, follow=True)
-            effect = exact_effects(other, arm_of(reached, design, progress))
+            effect = exact_effects(other, arm_of(reached, design, progress), design.periods)
             effects.append(effect.assign(method=reached.exact.equilibrium.method))
         tables |= with_ranges(tables["totals"], effects)
     return _Effect(tables, _history(course, design), course.solution.summary())

@@ -37,7 +37,7 @@ def find_equilibria(
             warnings.warn(f"{failed} of {starts} starts led to no equilibrium.", ChainstoreWarning, stacklevel=3)
         for equilibrium, count in found:
             solution = with_long_run(industry, table, equilibrium)
-            courses.append(Course((Regime(one, equilibrium.strategy),), solution))
+            courses.append(Course((Regime(one, equilibrium.strategy),), solution, one.discount))
             row = {"equilibrium": len(courses), "price_selection": one.price_selection, "starts": count}
             likeliest = one.network_name(int(solution.long_run.sum(axis=0).argmax()))
             rows.append(

@@ -20,7 +20,8 @@ from scenarios.policies.timing import Course, check_shift, solve_shift, solve_wo
 from scenarios.solving import Solving
 from scenarios.storage.archive import fingerprint, load_arrays, save_arrays
 
-_OF_BASELINE = ["measure", "baseline", "baseline_ci_low", "baseline_ci_high", "exact_baseline"]
+_OF_BASELINE = ["measure", "baseline", "baseline_ci_low", "baseline_ci_high", "exact_baseline", "forever_baseline"]
+_TABLE_REVISION = 2  # Raise it when the table of a point changes, so that no sweep mixes old points with new.
 
 
 def sweep(
@@ -69,7 +70,7 @@ def sweep(
 def _key(point: Point, design: Design, solving: Solving) -> str:
     shift = point.shift
     changed = (shift.world.industry, shift.world.action_keys, shift.start, shift.announced) if shift else None
-    return fingerprint(point.world.industry, point.world.action_keys, changed, design, solving)
+    return fingerprint(point.world.industry, point.world.action_keys, changed, design, solving, _TABLE_REVISION)
 
 
 def _totals(point: Point, design: Design, solving: Solving, progress: Progress) -> pd.DataFrame:

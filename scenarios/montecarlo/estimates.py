@@ -28,6 +28,11 @@ class Groups:
         """(runs,)"""
         return np.arange(self.runs) * min(self.runs, _MOST_GROUPS) // self.runs
 
+    @property
+    def first_runs(self) -> Ints:
+        """(groups,)"""
+        return np.unique(self.of_run, return_index=True)[1]
+
     @cached_property
     def _share(self) -> Floats:
         return np.bincount(self.of_run) / self.runs
@@ -58,11 +63,14 @@ class Groups:
         return stdtrit(freedom, 0.975) * np.sqrt(np.einsum("g,gm,gm->m", self._share, errors, errors) / freedom)
 
 
-def over_solver_seeds(estimates: Sequence[dict[str, Floats]]) -> dict[str, Floats]:
-    """Pool independent estimates, one for each seed of an approximate solver, and widen the intervals by its noise.
+def over_solver_seeds(
+    estimates: Sequence[dict[str, Floats]], rough: Sequence[dict[str, Floats]] = ()
+) -> dict[str, Floats]:
+    """Pool independent estimates, one for each seed of an approximate solver, and widen the intervals by its errors.
 
-    That is the variance between them beyond what their own intervals explain. It is known from few seeds, so it enters
-    with Student's t on their number.
+    Its noise is the variance between the seeds beyond what their own intervals explain. That is known from few seeds,
+    so it enters with Student's t on their number. Its bias, which all seeds share, is taken to be at most the root mean
+    square gap to the `rough` estimates: those of each seed's strategies before they were refined, on the same draws.
     """
     if (count := len(estimates)) == 1:
         return estimates[0]
@@ -71,10 +79,12 @@ def over_solver_seeds(estimates: Sequence[dict[str, Floats]]) -> dict[str, Float
     for column, prefix in (("difference", ""), ("baseline", "baseline_")):
         own = ((stacked[f"{prefix}ci_high"] - stacked[column]) ** 2).mean(axis=0)
         noise = np.maximum(stacked[column].var(axis=0, ddof=1) - own / ndtri(0.975) ** 2, 0.0)
-        margin = np.sqrt((own + stdtrit(count - 1, 0.975) ** 2 * noise) / count)
+        gaps = np.nan_to_num(np.array([one[column] for one in rough or estimates]) - stacked[column])
+        bias = np.sqrt((gaps**2).mean(axis=0))
+        margin = np.sqrt((own + stdtrit(count - 1, 0.975) ** 2 * noise) / count) + bias
         pooled[f"{prefix}ci_low"], pooled[f"{prefix}ci_high"] = pooled[column] - margin, pooled[column] + margin
         if not prefix:
-            pooled["solver_noise"] = np.sqrt(noise / count)
+            pooled |= {"solver_noise": np.sqrt(noise / count), "solver_bias": bias}
     return pooled
 
 
@@ -90,9 +100,10 @@ class Total:
         self._discount, self._is_ratio = discount, is_ratio
         self._weight, self._sums = 1.0, Measured(np.zeros((1, 1)), np.zeros((1, 1)))
 
-    def add(self, measured: Measured) -> None:
-        """Add the next period."""
-        self._sums = Measured(*(total + self._weight * part for total, part in zip(self._sums, measured, strict=True)))
+    def add(self, measured: Measured, *, for_ever: bool = False) -> None:
+        """Add the next period or, `for_ever`, the same in all the periods to come."""
+        weight = self._weight / (1.0 - self._discount) if for_ever else self._weight
+        self._sums = Measured(*(total + weight * part for total, part in zip(self._sums, measured, strict=True)))
         self._weight *= self._discount
 
     @property

@@ -1,6 +1,7 @@
 """Exact expectations, period by period, from the distribution over states."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -9,8 +10,10 @@ from abm.regime import Regime, regime_in
 from abm.world import World
 from equilibrium.dynamic.game import unpack, unpack_all
 from equilibrium.dynamic.strategy import States
+from equilibrium.exact.cancelled import shocks_over_staying
 from equilibrium.exact.operators.chain import Chain
 from equilibrium.exact.solver import ExactStrategy
+from equilibrium.exact.stationary import discounted_mean
 from equilibrium.types import Floats, Progress, silent
 from scenarios.montecarlo.flows import Flows, Trade, Weights, average_trade
 
@@ -18,22 +21,28 @@ _NEGLIGIBLE = 1e-20  # states that are less likely than this in every period are
 _MOST_CHANCES = 1 << 27  # periods are taken together until their distributions fill 1 GB
 
 
-def expected_flows(regimes: Sequence[Regime], periods: int, progress: Progress = silent) -> list[Flows]:
-    """Each period's expectation, for regimes that were all solved exactly."""
+def expected_flows(
+    regimes: Sequence[Regime], periods: int, discount: float, progress: Progress = silent
+) -> list[Flows]:
+    """Each period's expectation, for regimes that were all solved exactly.
+
+    The list goes on past `periods` until the last regime holds, and ends with the discounted mean of all later periods.
+    """
+    periods = max(periods, len(regimes) - 1)
 
     def block_of(period: tuple[int, World, Floats, list[Floats]]) -> tuple[World, int]:
         number, world, mass, _ = period
         return world, number // max(1, _MOST_CHANCES // mass.size)
 
     flows: list[Flows] = []
-    for (world, _), block in groupby(_distributions(regimes, periods), block_of):
+    for (world, _), block in groupby(_distributions(regimes, periods, discount), block_of):
         *_, masses, moves = zip(*block, strict=True)
         slots = len(world.slot_store)
         likely = np.flatnonzero(np.logical_or.reduce([mass > _NEGLIGIBLE for mass in masses]))
         weights = Weights(np.array([mass.ravel()[likely] for mass in masses]))
         (trade,) = average_trade(world, States(unpack_all(likely, slots), likely >> slots), [weights])
         flows += [Flows(world, _sample(trade, row), *(part[None] for part in moves[row])) for row in range(len(moves))]
-        progress("Taking exact expectations", len(flows) / periods)
+        progress("Taking exact expectations", len(flows) / (periods + 1))
     return flows
 
 
@@ -48,17 +57,19 @@ def flows_without_moves(regimes: Sequence[Regime], periods: int) -> list[Flows]:
             chances = chances @ world.transition
         states = States(filled.repeat(len(chances), axis=0), np.arange(len(chances)))
         (trade,) = average_trade(world, states, [Weights(np.array(weights), by_zone=False)])
-        no_moves, no_shocks = np.zeros(filled.shape), np.zeros((1, len(world.players)))
-        flows += [Flows(world, _sample(trade, row), no_moves, no_moves, no_shocks) for row in range(len(weights))]
+        no_moves = np.zeros(filled.shape), np.zeros(filled.shape), np.zeros((1, len(world.players))), np.zeros(1)
+        flows += [Flows(world, _sample(trade, row), *no_moves) for row in range(len(weights))]
     return flows
 
 
-def _distributions(regimes: Sequence[Regime], periods: int) -> Iterator[tuple[int, World, Floats, list[Floats]]]:
-    """Each period's number, world and distribution as prices clear, and its expected openings, closings and shocks."""
-    world = regimes[0].world
+def _distributions(
+    regimes: Sequence[Regime], periods: int, discount: float
+) -> Iterator[tuple[int, World, Floats, list[Floats]]]:
+    """Each period's number, world and distribution as prices clear, and the rest of its `Flows`. Then the far mean."""
+    world, over_staying = regimes[0].world, lru_cache(1)(shocks_over_staying)
     mass = np.zeros((len(world.transition), 1 << len(world.slot_store)))
     mass[0, world.industry.start] = 1.0
-    for period in range(periods):
+    for period in range(periods + 1):
         regime = regime_in(regimes, period)
         if regime.world is not world:
             network, networks = regime.world.inherit_all(world), 1 << len(regime.world.slot_store)
@@ -66,8 +77,13 @@ def _distributions(regimes: Sequence[Regime], periods: int) -> Iterator[tuple[in
         world, strategy = regime.world, regime.strategy
         assert isinstance(strategy, ExactStrategy)
         chain = Chain(strategy.game, strategy.probabilities)
+        mass = discounted_mean(chain, mass, discount) if period == periods else mass
         trading = chain.move(mass) if strategy.game.same_period else mass
-        yield period, world, trading, [*chain.move_rates(mass), np.einsum("dk,dik->i", mass, strategy.expected_shocks)]
+        shocks, cancelled = np.einsum("dk,dik->i", mass, strategy.expected_shocks), np.zeros(())
+        if strategy.game.has_clashes:
+            amounts = over_staying(strategy)
+            cancelled += np.einsum("dk,dka->", mass, amounts) - np.sum(chain.move_rates(mass, amounts))
+        yield period, world, trading, [*chain.move_rates(mass), shocks, cancelled]
         mass = chain.step(mass)
 
 

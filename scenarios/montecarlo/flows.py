@@ -57,6 +57,8 @@ class Flows:
     closings: Floats
     shocks: Floats
     """(samples, players)"""
+    cancelled_shocks: Floats
+    """(samples,): the part of all the players' shocks that they gain from openings that are cancelled."""
 
     @classmethod
     def nothing(cls, world: World) -> "Flows":
@@ -64,7 +66,7 @@ class Flows:
         shapes = (len(BY_STORE), len(world.stores)), (len(BY_MARKET),), (len(world.sites),)
         trade = Trade(*(np.zeros((0, *shape)) for shape in (*shapes, (len(BY_ZONE), len(world.market.zones)))))
         no_moves = np.zeros((0, len(world.slot_store)))
-        return cls(world, trade, no_moves, no_moves, np.zeros((0, len(world.players))))
+        return cls(world, trade, no_moves, no_moves, np.zeros((0, len(world.players))), np.zeros(0))
 
 
 def average_trade(world: World, states: States, weights: Sequence[Weights]) -> list[Trade]:
@@ -167,7 +169,7 @@ def _after_moves(played: Played) -> tuple[States, Ints]:
     return runs.distinct()
 
 
-def _average_moves(played: Played, group: Ints) -> tuple[Floats, Floats, Floats]:
+def _average_moves(played: Played, group: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     size, slots, players = np.bincount(group)[:, None], played.states.filled.shape[1], played.moved.shape[1]
     run, player = np.nonzero(played.moved[: len(group)] != STAY)
     slot = played.moved[run, player]
@@ -175,4 +177,5 @@ def _average_moves(played: Played, group: Ints) -> tuple[Floats, Floats, Floats]
     moves = np.bincount((closed * len(size) + group[run]) * slots + slot, minlength=2 * len(size) * slots)
     openings, closings = moves.reshape(2, len(size), slots) / size
     shocks = [np.bincount(group, played.shock[: len(group), player]) for player in range(players)]
-    return openings, closings, np.reshape(shocks, (players, len(size))).T / size
+    cancelled = np.bincount(group, played.cancelled_shock[: len(group)]) / size[:, 0]
+    return openings, closings, np.reshape(shocks, (players, len(size))).T / size, cancelled

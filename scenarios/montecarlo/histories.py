@@ -12,8 +12,9 @@ from abm.regime import Regime, regime_in
 from abm.world import World
 from equilibrium.dynamic.draws import draw_key
 from equilibrium.dynamic.game import unpack
-from equilibrium.dynamic.play import Played, play_period
+from equilibrium.dynamic.play import Played, cancelled_shocks, play_period
 from equilibrium.dynamic.strategy import States
+from equilibrium.types import Ints
 
 if TYPE_CHECKING:
     from abm.model import RetailModel
@@ -21,11 +22,17 @@ if TYPE_CHECKING:
 Histories = Iterator[tuple[World, Played]]
 
 
-def compiled_histories(regimes: Sequence[Regime], runs: int, periods: int, seed: int) -> Histories:
-    """The histories that `RetailModel` has with this seed and the run numbers 0, 1, ... Only one period is held."""
-    world = regimes[0].world
+def compiled_histories(
+    regimes: Sequence[Regime], runs: int, periods: int, seed: int, sequel: tuple[Ints, int] | None = None
+) -> Histories:
+    """The histories that `RetailModel` has with this seed and the run numbers 0, 1, ... Only one period is held.
+
+    A `sequel` names some of the runs, and the number of further periods for which those alone go on.
+    """
+    world, (kept, further) = regimes[0].world, sequel or (slice(None), 0)
     states = world.industry.at_start(runs)
-    for period in range(periods):
+    for period in range(periods + further):
+        states = states.take(kept) if period == periods else states
         regime = regime_in(regimes, period)
         if regime.world is not world:
             states = States(regime.world.inherit(world, states.filled), states.demand_state)
@@ -47,11 +54,13 @@ def slot_chances(regimes: Sequence[Regime], runs: int, periods: int, seed: int) 
     return pd.concat(chances, axis=1, keys=range(periods))
 
 
-def mesa_histories(models: Iterable[RetailModel]) -> Histories:
-    """The same from Mesa models that have been stepped."""
-    for of_runs in zip(*(model.turns for model in models), strict=True):
+def mesa_histories(models: Iterable[RetailModel], seed: int) -> Histories:
+    """The same from Mesa models with this seed and the run numbers 0, 1, ..., which have been stepped."""
+    for period, of_runs in enumerate(zip(*(model.turns for model in models), strict=True)):
         world = of_runs[0].regime.world
         filled = np.array([unpack(turn.network, len(world.slot_store)) for turn in of_runs])
         states, state = States(filled, np.array([turn.demand_state for turn in of_runs])).distinct()
         moved = np.array([turn.moved for turn in of_runs], dtype=np.int64)
-        yield world, Played(states, state, moved, np.array([turn.shocks for turn in of_runs], dtype=float))
+        shocks = np.array([turn.shocks for turn in of_runs], dtype=float)
+        cancelled = cancelled_shocks(world.industry.moves, world.action_keys, draw_key(seed), period, moved, shocks)
+        yield world, Played(states, state, moved, shocks, cancelled)

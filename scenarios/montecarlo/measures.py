@@ -41,6 +41,7 @@ class Measures:
         self, baseline: World, changed: World, *, market_only: bool = False, groups: ZoneGroups | None = None
     ) -> None:
         self._baseline, self._market_only, self._groups = baseline, market_only, groups
+        self._has_clashes = changed.industry.moves.has_clashes
         brands = changed.stores.groupby("owner", sort=False)["firm"].unique()
         merged = {" + ".join(firms): list(firms) for firms in brands if len(firms) > 1}
         self._firms = {firm: [firm] for firm in changed.firms} | merged
@@ -69,6 +70,8 @@ class Measures:
         market |= {name: flows.trade.by_market[:, [column]] for column, name in enumerate(BY_MARKET)}
         market["private_shocks"] = flows.shocks.sum(axis=1, keepdims=True)
         yield from _market_blocks(market)
+        if self._has_clashes:
+            yield _Block("market", [""], "cancelled_shocks", flows.cancelled_shocks[:, None])
         if self._market_only:
             return
         store_in_firm, player_in_firm, store_in_zone = self._membership(flows.world)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from abm.world import World
-from equilibrium.errors import InputError, check_choice
+from equilibrium.errors import InputError, check_choice, note
 from equilibrium.types import Floats
 from scenarios.files.firms import check_names
 from scenarios.files.geography.regions import area_of
@@ -53,6 +53,8 @@ def set_parameter(change: Parameter, world: World, layers: Layers) -> World:
         states = [world.populations.index(state) for state in change.populations or world.populations]
         return _resize(change, states, world, layers) if name == "size" else _redirect(change, states, world)
     chosen, stores = select(change, world, layers, slots_only=name in _OF_SLOTS), world.stores.copy()
+    if change.factor is not None and not world.column(name)[chosen].any():
+        note(f'"{name}" is 0 at every store that the policy selects, so a factor has no effect on it.')
     stores.loc[chosen, name] = _changed(world.column(name)[chosen], change)
     return replace(world, stores=stores)
 

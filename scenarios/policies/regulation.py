@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from abm.world import Spacing, StoreCap, World
-from equilibrium.errors import InputError
+from equilibrium.errors import InputError, note
 from equilibrium.types import Bools
 from scenarios.policies import schema
 from scenarios.policies.selection import select
@@ -43,12 +43,18 @@ def regulate(change: schema.Change, world: World, layers: Layers) -> World:
         case schema.MinimumDistance():
             return replace(world, spacings=(*world.spacings, *_spacings(change, chosen, world)))
         case schema.StoreLimit():
+            if not stores.loc[chosen, "movable"].any():
+                note("A store cap selects only permanent stores. It closes none, so it has no effect.")
             caps = (StoreCap(chosen & own, change.limit) for own in _each("firm", chosen, world))
             return replace(world, store_caps=(*world.store_caps, *caps))
         case schema.Change(kind="entry_ban"):
             stores.loc[chosen, "approval"] = 0.0
         case schema.Change(kind="uniform_pricing"):
-            stores.loc[chosen, "uniform"] = True
+            if not stores.loc[chosen, "firm"].duplicated().any():
+                note("A rule of uniform pricing selects only one store of each brand, so it has no effect.")
+            return replace(world, price_zones=(*world.price_zones, chosen))
+        case _:
+            raise NotImplementedError(f'No rule is written for the kind of change "{change.kind}".')
     return replace(world, stores=stores)
 
 

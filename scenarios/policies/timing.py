@@ -1,23 +1,24 @@
 """Solving a policy: the regime that holds in each period."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from abm.regime import Regime
 from abm.world import World
+from equilibrium.approximate.learning import FEATURES, learn
 from equilibrium.approximate.solution import ApproximateSolution
-from equilibrium.errors import ChainstoreWarning, InputError
+from equilibrium.dynamic.strategy import States
+from equilibrium.errors import InputError, note
 from equilibrium.exact.size import check_fits, memory_available, memory_for_newton
 from equilibrium.exact.solution import ExactSolution, with_long_run
 from equilibrium.exact.solver import follow_game
 from equilibrium.exact.table import profit_table
 from equilibrium.simulated.mapping import Paths
 from equilibrium.types import Progress, silent
-from scenarios.policies.anticipation import anticipate
+from scenarios.policies.anticipation import anticipate, arrivals
 from scenarios.solving import Solving
-from scenarios.storage.approximate import approximate_cached
+from scenarios.storage.approximate import approximate_cached, saved_unrefined
 from scenarios.storage.archive import fingerprint
 from scenarios.storage.cache import price_cached, solve_cached
 from scenarios.storage.simulated import simulate_cached
@@ -41,6 +42,8 @@ class Course:
     """One for each period. The last holds for ever."""
     solution: ExactSolution | ApproximateSolution
     """That of the last regime."""
+    discount: float
+    """The baseline's, by which totals are discounted even if a policy gives firms another."""
     others: tuple[tuple[Regime, ...], ...] = ()
     """The regimes again, from each further seed of an approximate solver."""
 
@@ -64,25 +67,29 @@ class Course:
         return (self.regimes, *self.others)[number % (1 + len(self.others))]
 
 
-def solve_world(world: World, solving: Solving, progress: Progress = silent) -> Course:
-    """The course of a world that never changes."""
+def solve_world(
+    world: World, solving: Solving, progress: Progress = silent, *, start: States | None = None, to_compare: bool = True
+) -> Course:
+    """The course of a world that never changes. An approximate solver fits it to play that begins in `start`.
+
+    Unless the course is `to_compare`, a saved approximate solution will do that cannot tell its own bias.
+    """
     solver, industry = solving.solver, world.industry
     if solver.name == "approximate" and world.players:
-        fitted = approximate_cached(industry, solver.seed, solver.replicates, cache=solving.cache, progress=progress)
+        settings = industry, solver.seed, solver.replicates
+        fitted = saved_unrefined(*settings) if solving.cache and not to_compare else None
+        fitted = fitted or approximate_cached(*settings, start, cache=solving.cache, progress=progress)
         if large := [f"{words(name)} {size:.1%}" for name, size in fitted.large_errors().items()]:
-            message = (
-                f"The approximate solution is rough: {', '.join(large)}. A larger game.shock_scale makes it surer."
-            )
-            warnings.warn(message, ChainstoreWarning, stacklevel=2)
+            note(f"The approximate solution is rough: {', '.join(large)}. A larger game.shock_scale makes it surer.")
         first, *others = ((Regime(world, strategy),) for strategy in fitted.strategies)
-        return Course(first, fitted, tuple(others))
+        return Course(first, fitted, world.discount, tuple(others))
     solution: ExactSolution
     if solver.name == "simulated":
         paths = Paths(solver.paths, solver.horizon, solver.seed)
         solution = simulate_cached(industry, paths, cache=solving.cache, progress=progress)
     else:
         solution = solve_cached(industry, cache=solving.cache, progress=progress)
-    return Course((Regime(world, solution.equilibrium.strategy),), solution)
+    return Course((Regime(world, solution.equilibrium.strategy),), solution, world.discount)
 
 
 def check_shift(world: World, shift: Shift, solving: Solving, *, follow: bool = False) -> None:
@@ -104,11 +111,13 @@ def solve_shift(
     foreseen = shift.announced and shift.start and baseline.world.players and not unchanged
     if unchanged:
         same = [(Regime(shift.world, regimes[0].strategy),) for regimes in (baseline.regimes, *baseline.others)]
-        later = Course(same[0], baseline.solution, tuple(same[1:]))
+        later = Course(same[0], baseline.solution, baseline.discount, tuple(same[1:]))
     elif follow and shift.world.players and baseline.world.players:
         later = _follow(baseline, shift.world, solving, progress)
     else:
-        later = solve_world(shift.world, solving, progress)
+        fitted_late = solving.solver.name == "approximate" and shift.start and shift.world.players
+        start = _start_of(baseline, shift, solving.solver.seed, progress) if fitted_late else None
+        later = solve_world(shift.world, solving, progress, start=start)
     replicates = []
     for number in range(1 + max(len(baseline.others), len(later.others))):
         earlier = baseline.replicate(number) * shift.start
@@ -116,7 +125,24 @@ def solve_shift(
             ends = (earlier[0], baseline.solution), (later.replicate(number)[0], later.solution)
             earlier = anticipate(*ends, shift.start, [solving.solver.seed, number], progress)
         replicates.append((*earlier, *later.replicate(number)))
-    return Course(replicates[0], later.solution, tuple(replicates[1:]))
+    return Course(replicates[0], later.solution, baseline.discount, tuple(replicates[1:]))
+
+
+def _start_of(baseline: Course, shift: Shift, seed: int, progress: Progress) -> States:
+    """A sample of the states in which a later policy starts.
+
+    If it is announced, those depend on what it will be worth to the firms. So that is first fitted, once, around the
+    states to which the baseline leads.
+    """
+    before, stage = baseline.regimes[0], "Finding where play stands at the policy's start"
+    start = arrivals([before] * shift.start, shift.world, seed)
+    if not (shift.announced and before.world.players):
+        return start
+    progress(stage, 0.0)
+    pilot = Regime(shift.world, learn(shift.world.industry, FEATURES, [seed, 0, 1], lambda: None, start))
+    prepared = anticipate((before, None), (pilot, None), shift.start, [seed, 0, 2], progress)
+    progress(stage, 1.0)
+    return arrivals(prepared, shift.world, seed)
 
 
 def _follow(baseline: Course, world: World, solving: Solving, progress: Progress) -> Course:
@@ -138,4 +164,4 @@ def _follow(baseline: Course, world: World, solving: Solving, progress: Progress
         prior[:, :, industry.moves.first_action[:-1]] = 0.0
     table = price_cached(industry, cache=solving.cache, progress=progress)
     found = follow_game(first, industry.moves, profit_table(industry, table), np.ascontiguousarray(prior), progress)
-    return Course((Regime(world, found.strategy),), with_long_run(industry, table, found, progress))
+    return Course((Regime(world, found.strategy),), with_long_run(industry, table, found, progress), old.discount)

@@ -8,6 +8,7 @@ from equilibrium.approximate.accuracy import Accuracy
 from equilibrium.approximate.basis import Basis
 from equilibrium.approximate.solution import ApproximateSolution, solve_approximately
 from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.dynamic.strategy import States
 from equilibrium.industry import Industry
 from equilibrium.numerics.checkpoints import Arrays
 from equilibrium.types import Progress
@@ -17,20 +18,30 @@ _BASIS_ARRAYS = [field.name for field in dataclasses.fields(Basis)[1:]]
 
 
 def approximate_cached(
-    industry: Industry, seed: int, replicates: int, *, cache: bool, progress: Progress
+    industry: Industry, seed: int, replicates: int, start: States | None = None, *, cache: bool, progress: Progress
 ) -> ApproximateSolution:
-    """Load the solution, or else solve and save it."""
-    key = fingerprint(industry, seed, replicates)
+    """Load the solution, or else solve and save it. `start` is as for `solve_approximately`."""
+    key = fingerprint(industry, seed, replicates, start)
     if cache and (saved := load_arrays("fitted", key)):
         return read_fitted(saved, industry)
-    solution = solve_approximately(industry, seed, replicates, progress)
+    solution = solve_approximately(industry, seed, replicates, progress, start=start)
     if cache:
         arrays = {"long_runs": solution.long_runs, "accuracy": np.array(solution.accuracy)}
         for number, strategy in enumerate(solution.strategies):
             arrays[f"coefficients_{number}"] = strategy.coefficients
+            arrays[f"rough_coefficients_{number}"] = (strategy.rough or strategy).coefficients
             arrays |= {f"{name}_{number}": getattr(strategy.basis, name) for name in _BASIS_ARRAYS}
         save_arrays("fitted", key, arrays)
     return solution
+
+
+def saved_unrefined(industry: Industry, seed: int, replicates: int) -> ApproximateSolution | None:
+    """The solution in a file without `rough_coefficients`, as earlier releases saved it, if there is one.
+
+    Firms in such a file do not foresee that openings clash, so it is passed over in games where they can.
+    """
+    saved = None if industry.moves.has_clashes else load_arrays("fitted", fingerprint(industry, seed, replicates))
+    return read_fitted(saved, industry) if saved else None
 
 
 def read_fitted(saved: Arrays, industry: Industry) -> ApproximateSolution:
@@ -38,5 +49,7 @@ def read_fitted(saved: Arrays, industry: Industry) -> ApproximateSolution:
     strategies = []
     for number in range(len(saved["long_runs"])):
         basis = Basis(industry, *(saved[f"{name}_{number}"] for name in _BASIS_ARRAYS))
-        strategies.append(ApproximateStrategy(basis, saved[f"coefficients_{number}"]))
+        earlier = saved.get(f"rough_coefficients_{number}")
+        rough = None if earlier is None else ApproximateStrategy(basis, earlier)
+        strategies.append(ApproximateStrategy(basis, saved[f"coefficients_{number}"], rough))
     return ApproximateSolution(industry, tuple(strategies), saved["long_runs"], Accuracy(*saved["accuracy"].tolist()))

@@ -118,19 +118,20 @@ def answer_of_policy(effects: Effects, policy: str, summary: Mapping[str, Any]) 
         further += [changes_table(f"Surplus per person, by {groups['column'].iloc[0]}", "Zones", groups)]
     notes = [re.sub(r" -(?=\d)", " −", note) for note in summary["findings"][policy]["notes"]]
     if notes and has_exact(totals):
-        notes = [f"{' '.join(notes)} These are exact expectations, so they differ a little from the means over runs."]
+        notes = [*notes, "These notes give exact expectations, which differ a little from the means over runs."]
     return Answer(policy, lead, cards, chains, notes, further)
 
 
 def changes_table(caption: str, what: str, rows: pd.DataFrame) -> Table:
     """A row for each of `rows`, under its label."""
-    exact = has_exact(rows)
+    further = {"Exact change": "exact_difference"} if has_exact(rows) else {}
+    further |= {"For ever": "forever_difference"} if "forever_difference" in rows else {}
     cells = [
         [str(name), figure(row["baseline"]), figure(row["difference"], signed=True), _interval(row)]
-        + ([figure(row["exact_difference"], signed=True)] if exact else [])
+        + [figure(row[column], signed=True) for column in further.values()]
         for name, row in rows.iterrows()
     ]
-    return Table(caption, [what, "Baseline", "Change", "95% interval", *(["Exact change"] if exact else [])], cells)
+    return Table(caption, [what, "Baseline", "Change", "95% interval", *further], cells)
 
 
 def _card(party: str, row: pd.Series, text: str) -> Card:

@@ -28,7 +28,7 @@ def how_made(summary: Mapping[str, Any]) -> Table:
     if runs := summary.get("runs"):
         rows.append(["Runs", f"{runs:,} of {length}, with the same random draws in the baseline and each policy."])
         noise = any(solved["solver"] == "approximate" for solved in summary["solutions"].values())
-        covered = "the chance in simulating, and the solver's noise" if noise else "the chance in simulating"
+        covered = "the chance in simulating, and the solver's errors" if noise else "the chance in simulating"
         rows.append(["Intervals", f"They cover {covered}. They do not cover doubt about the assumptions."])
     else:
         rows.append(["Runs", f"One, of {length}."])

@@ -140,18 +140,19 @@ def _steps(first: float, last: float, step: float) -> list[float]:
 
 def _show_effect(comparison: chainstore.Comparison, policy: str) -> None:
     totals = comparison.totals[comparison.totals["policy"] == policy].set_index("measure")
-    exact = "exact_difference" in totals
+    further = {"exact": "exact_difference", "for ever": "forever_difference"}
+    further = {title: column for title, column in further.items() if column in totals}
     rows = [
         [
             words(measure),
             row["baseline"],
             number(row["difference"], signed=True),
             f"{number(row['ci_low'], signed=True)} to {number(row['ci_high'], signed=True)}",
-            *([number(row["exact_difference"], signed=True)] if exact else []),
+            *(number(row[column], signed=True) for column in further.values()),
         ]
         for measure, row in totals.reindex(totals.index.intersection(_HEADLINE)).iterrows()
     ]
-    changes = ["difference", "95% interval", *(["exact"] if exact else [])]
+    changes = ["difference", "95% interval", *further]
     show_table([policy, "baseline", *changes], rows, numbers=changes)
 
 

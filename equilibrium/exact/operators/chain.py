@@ -83,12 +83,16 @@ class Chain:
             if most - least <= (1e-13 + 1e-15 / (1.0 - discount)) * np.abs(value).max():
                 return value + 0.5 * (least + most)
 
-    def move_rates(self, mass: Floats) -> tuple[Floats, Floats]:
-        """(slots,) twice: the chance that each slot opens this period, and that it closes."""
+    def move_rates(self, mass: Floats, amounts: Floats | None = None) -> tuple[Floats, Floats]:
+        """(slots,) twice: the chance that each slot opens this period, and that it closes.
+
+        `amounts` takes the place of the probabilities that the moves are chosen, but not in deciding which go ahead.
+        """
+        arrays = self.probabilities, self.probabilities if amounts is None else amounts, mass
 
         def work(start: int, stop: int) -> Floats:
             rates = np.zeros((2, len(self.rules.bit)))
-            _count_moves(self.rules, make_block(self.rules), self.probabilities, mass, rates, start, stop)
+            _count_moves(self.rules, make_block(self.rules), *arrays, rates, start, stop)
             return rates
 
         rates = np.sum(list(in_chunks(work, self.networks, self.part)), axis=0)
@@ -148,7 +152,14 @@ def _look_ahead(
 
 @kernel
 def _count_moves(
-    rules: Rules, block: Block, probabilities: Floats, mass: Floats, rates: Floats, start: int, stop: int
+    rules: Rules,
+    block: Block,
+    probabilities: Floats,
+    amounts: Floats,
+    mass: Floats,
+    rates: Floats,
+    start: int,
+    stop: int,
 ) -> None:
     clashes = len(rules.slot_too_close) > 0
     for state in range(len(mass)):
@@ -159,7 +170,7 @@ def _count_moves(
                 for action in range(rules.first_action[player] + 1, rules.first_action[player + 1]):
                     bit = rules.bit[action]
                     for lane in range(min(BLOCK, mass.shape[1])):
-                        chance = mass[state, first + lane] * block.probabilities[action, lane]
+                        chance = mass[state, first + lane] * amounts[state, first + lane, action]
                         if clashes:
                             chance *= chance_granted(rules, block, joints, bit, first, lane)
                         rates[1 if (first + lane) & bit else 0, action] += chance

@@ -1,0 +1,128 @@
+"""Whether the approximate solver's intervals cover the exact effects, for every kind of policy and every timing."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from abm.world import World
+from benchmarks.tools.games import random_city
+from benchmarks.tools.measure import header, row
+from equilibrium.errors import SolverError
+from scenarios.experiments.cautions import Outcome, cautions
+from scenarios.experiments.compare import arm_of, shift_of
+from scenarios.montecarlo.paired import Design, compare_arms
+from scenarios.policies.policy import policy_of
+from scenarios.policies.schema import KINDS
+from scenarios.policies.timing import solve_shift, solve_world
+from scenarios.solving import Solving
+
+SEEDS = range(100, 120)
+"""The solver's settings were chosen on seeds from 3,000."""
+TIMINGS = ("at once", "later, as a surprise", "later, announced")
+MEASURES = ["consumer_surplus", "profit", "welfare", "final_stores"]
+DESIGN = Design(runs=1000, periods=20, seed=0, market_only=True)
+_NIL = 1e-6  # A smaller effect, as a share of the baseline, has no sign and no relative width.
+
+
+def city(seed: int) -> World:
+    """A game of 2^12 states. Every other one starts with stores in two slots of five."""
+    world = random_city(seed, (12, 12), firms=(2, 3), noise=(0.07, 0.5), discount=(0.85, 0.95))
+    standing = np.random.default_rng(seed).random(len(world.stores)) < 0.4 * (seed % 2)
+    return replace(world, stores=world.stores.assign(open=standing))
+
+
+def change_of(kind: str, world: World, rng: np.random.Generator) -> dict[str, Any]:
+    """A change of this kind, of a random size that suits the world."""
+    size, fixed, entry = rng.uniform(0.5, 1.5), *world.stores[["fixed_cost", "entry_cost"]].mean()
+    used = list(world.stores["site"].unique())
+    sites = [str(site) for site in rng.choice(used, max(1, len(used) // 2), replace=False)]
+    where = {"sites": sites} if rng.random() < 0.5 else {}
+    costs = {"marginal_cost": 1.0, "fixed_cost": fixed, "entry_cost": entry}
+    keys: dict[str, dict[str, Any]] = {
+        "merger": {"firms": ["F0", "F1"], "marginal_cost_saving": 0.02 * rng.integers(2)},
+        "entry": {"name": "New", "quality": 1.0 + 0.2 * size, "sites": sites[:1], **costs},
+        "closure": {"sites": sites[:2]} if where else {"firms": ["F1"]},
+        "entry_subsidy": {"amount": 0.25 * size * entry, **where},
+        "operating_subsidy": {"amount": 0.3 * size * fixed, **where},
+        "entry_fee": {"amount": 0.4 * size * entry, **where},
+        "closure_fee": {"amount": 0.4 * size * entry, **where},
+        "unit_tax": {"amount": 0.05 * size, **where},
+        "sales_tax": {"rate": 0.05 * size, **where},
+        "entry_ban": where,
+        "minimum_distance": {"distance": 0.3 * size if where else 0.001, "to": str(rng.choice(["any", "rival"]))},
+        "store_cap": {"limit": int(rng.integers(1, 3))},
+        "approval": {"probability": 0.4 * size, **where},
+        "uniform_pricing": {},
+        "price_cap": {"price": 1.0 + 0.22 * size, **where},
+        "parameter": {"parameter": str(rng.choice(["travel_cost", "size", "fixed_cost"])), "factor": 1.0 + 0.2 * size},
+    }
+    return {"kind": kind, **keys[kind]}
+
+
+def judge(seed: int) -> pd.DataFrame:
+    """A row for each kind of policy and measure. The timings take turns, so each meets each kind in several games."""
+    world, rng, design, found = city(seed), np.random.default_rng([seed, 1]), replace(DESIGN, seed=seed), []
+    solvers = [Solving.of(name, cache=False) for name in ("exact", "approximate")]
+    with warnings.catch_warnings(action="ignore"):
+        baselines = [arm_of(solve_world(world, solving), design) for solving in solvers]
+    for place, kind in enumerate(KINDS):
+        timing = (seed + place) % len(TIMINGS)
+        keys = {"start": int(rng.integers(3, 9)), "announced": timing == 2} if timing else {}
+        policy = policy_of({"changes": [change_of(kind, world, rng)], **keys}, kind, None)
+        labels = {"seed": seed, "kind": kind, "timing": TIMINGS[timing]}
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                courses = [
+                    solve_shift(one.course, shift_of(policy, world), way)
+                    for one, way in zip(baselines, solvers, strict=True)
+                ]
+        except SolverError as error:
+            print(f"{labels}: {error}")
+            continue
+        truth, tables = (
+            compare_arms(baseline, arm_of(course, design), replace(design, runs=runs))
+            for baseline, course, runs in zip(baselines, courses, (2, design.runs), strict=True)
+        )
+        truth, totals = (one["totals"].set_index("measure") for one in (truth, tables))
+        said = cautions(Outcome(policy, world, design.periods, totals, tables["firms"]))
+        on_signs = " ".join(sentence for sentence in said if "is not sure" in sentence)
+        rows = totals.loc[MEASURES].assign(exact=truth["exact_difference"], exact_forever=truth["forever_difference"])
+        rough = any(course.solution.summary()["large_errors"] for course in (baselines[1].course, courses[1]))
+        found.append(
+            rows.assign(unsure=[name.replace("_", " ") in on_signs for name in MEASURES], rough=rough, **labels)
+        )
+    return pd.concat(found).reset_index()
+
+
+def report(effects: pd.DataFrame) -> None:
+    truth, nil = effects["exact"], _NIL * effects["baseline"].abs()
+    has_sign = truth.abs() > nil
+    effects = effects.assign(
+        covered=truth.between(effects["ci_low"] - nil, effects["ci_high"] + nil),
+        width=((effects["ci_high"] - effects["ci_low"]) / truth.abs()).where(has_sign),
+        error=(effects["difference"] / truth - 1).abs().where(has_sign),
+        wrong=has_sign & (effects["difference"] * truth < 0),
+    )
+    header("policies", "effects", "covered", "median width", "median error", "wrong signs", "without a warning")
+    for name, rows in [("all", effects), *effects.groupby("timing"), *effects.groupby("kind", sort=False)]:
+        shares = f"{rows['covered'].mean():.1%}", f"{rows['width'].median():.0%}", f"{rows['error'].median():.1%}"
+        row(name, len(rows), *shares, rows["wrong"].sum(), (rows["wrong"] & ~rows["unsure"] & ~rows["rough"]).sum())
+    print(f"\nWrong signs with an interval that leaves out 0: {(effects['wrong'] & ~effects['unsure']).sum()}.")
+    print(f"Comparisons with a note that a solution is rough: {effects['rough'].mean():.0%}.")
+    forever = effects.dropna(subset="exact_forever")
+    covered = forever["exact_forever"].between(
+        forever["forever_ci_low"] - nil[forever.index], forever["forever_ci_high"] + nil[forever.index]
+    )
+    print(f"Intervals that cover the effect for ever: {covered.mean():.1%}.")
+    without = (effects["difference"] - truth).abs() <= effects["ci_high"] - effects["difference"] - effects[
+        "solver_bias"
+    ] + nil
+    print(f"Intervals that would cover without the allowance for bias: {without.mean():.1%}.")
+
+
+def main() -> None:
+    report(pd.concat(joblib.Parallel(-1)(map(joblib.delayed(judge), SEEDS)), ignore_index=True))
