@@ -1,24 +1,28 @@
 """Reading users' data files."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import shapely
 
 from equilibrium.errors import InputError, note, suggest
 from equilibrium.types import Bools
 from scenarios.reading.decimals import Decimals
-from scenarios.reading.formats.content import Content
+from scenarios.reading.formats.content import LON_LAT, Content, Need
 from scenarios.reading.formats.files import locate_file, read_file
+from scenarios.reading.osm.choice import meant_objects
+from scenarios.reading.osm.tags import with_tag_columns
 from scenarios.reading.shapes.coordinates import check_coordinate_options, shapes_from_columns, stated_crs
 from scenarios.reading.shapes.kinds import as_lines, as_points, as_polygons, as_zones
 from scenarios.reading.source import DataFile, Value, data_file
 from scenarios.reading.table import Table
 from scenarios.reading.text.names import cell_text
 from scenarios.reading.text.numbers import read_number
+
+_SHAPED = {"points": as_points, "lines": as_lines, "polygons": as_polygons, "zones": as_zones}
 
 
 @dataclass
@@ -33,42 +37,45 @@ class Layers:
 
     def table(self, file: str | DataFile) -> Table:
         """Any file, for its columns."""
-        return self._read(data_file(file), None)
+        return self._read(data_file(file), "table")
 
     def polygons(self, file: str | DataFile) -> Table:
         """A file of areas. An outline that crosses itself is repaired, with a note."""
-        return self._read(data_file(file), as_polygons)
+        return self._read(data_file(file), "polygons")
 
     def points(self, file: str | DataFile) -> Table:
         """A file of places."""
-        return self._read(data_file(file), as_points)
+        return self._read(data_file(file), "points")
 
     def lines(self, file: str | DataFile) -> Table:
         """A file of roads."""
-        return self._read(data_file(file), as_lines)
+        return self._read(data_file(file), "lines")
 
     def zones(self, file: str | DataFile) -> Table:
         """A file of areas or of places. A row may have None for its shape, as an empty zone often has."""
-        return self._read(data_file(file), as_zones)
+        return self._read(data_file(file), "zones")
 
-    def _read(self, file: DataFile, shaped: Callable[[Table], Table] | None) -> Table:
-        if (key := (file.model_dump_json(), shaped.__name__ if shaped else "")) not in self._tables:
-            content = self._content(file)
+    def _read(self, file: DataFile, need: Need) -> Table:
+        if (key := (file.model_dump_json(), need)) not in self._tables:
+            content = self._content(file, need)
             if content.lost_columns:
                 lacks = f"{file.path} lacks {content.lost_columns}, which holds its columns"
-                if shaped not in (as_polygons, as_lines):
+                if need not in ("polygons", "lines"):
                     raise InputError(f"{lacks}. Put that file beside the .shp.")
                 note(f"{lacks}. Only its shapes are read.")
-            table = _chosen_rows(_table_of(content, file), file)
-            self._tables[key] = shaped(table) if shaped else table
+            table = _within_bounds(_table_of(content, file), file)
+            table = _chosen_rows(table, file) if content.tags is None else _chosen_objects(table, content, file, need)
+            self._tables[key] = _SHAPED[need](table) if need in _SHAPED else table
         return self._tables[key]
 
-    def _content(self, file: DataFile) -> Content:
+    def _content(self, file: DataFile, need: Need) -> Content:
         path = locate_file(self.folder, file.path)
-        if (key := (path, file.sheet, file.layer, file.encoding, file.header_row)) not in self._contents:
-            self._contents[key], paths = read_file(path, file)
-            self.read_so_far |= dict.fromkeys(paths, self._contents[key])
-        return self._contents[key]
+        key = (path, file.sheet, file.layer, file.encoding, file.header_row, file.bounds and (*file.bounds, file.crs))
+        if (content := self._contents.get(key) or self._contents.get((*key, need))) is None:
+            content, paths = read_file(path, file, need)
+            self._contents[(*key, need) if content.depends_on_need else key] = content
+            self.read_so_far |= dict.fromkeys(paths, content)
+        return content
 
 
 def _table_of(content: Content, file: DataFile) -> Table:
@@ -79,11 +86,35 @@ def _table_of(content: Content, file: DataFile) -> Table:
         return replace(table, locate=partial(shapes_from_columns, file=file))
     if file.x_column:
         raise InputError(f"{file.path} has its own shapes, so `x_column` and `y_column` do not apply. Remove them.")
+    if file.corner or file.cell_width:
+        raise InputError(f"{file.path} has its own shapes, so `corner` and `cell_width` do not apply. Remove them.")
     if not file.crs:
         return replace(table, geometry=shapes, crs_is_assumed=content.crs_is_assumed)
     if shapes.crs and not content.crs_is_assumed and not (crs and crs.equals(shapes.crs, ignore_axis_order=True)):
         note(f'{file.path} declares the CRS "{shapes.crs.name}", but is read in "{file.crs}", as its `crs` says.')
     return replace(table, geometry=shapes.set_crs(crs, allow_override=True))
+
+
+def _within_bounds(table: Table, file: DataFile) -> Table:
+    """The rows whose shapes reach into `bounds`."""
+    if not file.bounds:
+        return table
+    if table.shapes.crs is None:
+        raise InputError(f"{file.path} gives no CRS, so `bounds` in degrees cannot be found on it. Name its `crs`.")
+    if not (kept := table.shapes.to_crs(LON_LAT).intersects(shapely.box(*file.bounds)).to_numpy()).any():
+        raise InputError(f"{file.path} has no row within `bounds`. Give them as [west, south, east, north].")
+    return replace(table, geometry=table.shapes).take(kept)
+
+
+def _chosen_objects(table: Table, content: Content, file: DataFile, need: Need) -> Table:
+    """The same as `_chosen_rows` for a file from OpenStreetMap, whose tags count as columns."""
+    tags = content.tags
+    if asked := [*(file.where or ()), *(file.without or ())]:
+        table = replace(table, frame=with_tag_columns(table.frame, tags, asked))
+        if not all(map(table.find, asked)):  # the error should suggest the nearest of all tags
+            table = replace(table, frame=with_tag_columns(table.frame, tags))
+    table = meant_objects(_chosen_rows(table, file), content, file, need)
+    return replace(table, frame=with_tag_columns(table.frame, tags))
 
 
 def _chosen_rows(table: Table, file: DataFile) -> Table:

@@ -91,7 +91,7 @@ class Table:
         values, units = readings(self.cells(column))
         if (words := np.isinf(values[:, 0]) & np.isinf(values[:, 1])).any():
             self.refuse(words, column, "Give a number.")
-        mark = self._decimal_mark(column, values)
+        mark = self._decimal_mark(column, values, np.isin(units, ("+", "-")))
         numbers = values[:, MARKS.index(mark)].copy()
         if (other := np.isinf(numbers)).any():
             self.refuse(other, column, f'That is no number if `decimal` is "{mark}". Correct one or the other.')
@@ -132,7 +132,7 @@ class Table:
         held = f'"{found[:60]}"' if found else "no value"
         return f'{self.file}: column "{self.header(column)}" has {held} in {self.rows(marked)}.'
 
-    def _decimal_mark(self, column: str, values: Floats) -> str:
+    def _decimal_mark(self, column: str, values: Floats, coded: Bools) -> str:
         """The stated one; or else the one that the column shows; or else the one that the file does."""
         decimals = self.decimals or Decimals(self.frame)
         if decimals.stated:
@@ -148,6 +148,9 @@ class Table:
         points_only = (np.abs(values[doubtful, 0]) < np.abs(values[doubtful, 1])).all()
         if decimals.separator == "," and points_only and "," not in decimals.in_file:
             return "."  # an ordinary CSV file
+        in_thousands = coded & (values[:, 0] > values[:, 1])
+        if in_thousands[doubtful].all() and "," not in decimals.in_file:
+            return "."  # only a census's codes, such as 250,000+, have commas
         point, comma = values[doubtful.argmax()]
         if len(decimals.in_file) != 1:
             remedy = f'Set decimal = "." if that is {point:.12g}, or decimal = "," if it is {comma:.12g}.'

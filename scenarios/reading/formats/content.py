@@ -1,16 +1,22 @@
 """What every reader returns, and what they all need."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from equilibrium.errors import InputError, suggest
+from scenarios.reading.formats import limits
 from scenarios.reading.source import DataFile
 from scenarios.reading.text.names import cell_text, column_letters, composed
 
+LON_LAT = "EPSG:4326"
+
+Need = Literal["table", "points", "lines", "polygons", "zones"]
+"""What a file is read for. It decides among the layers of a file that has several."""
 Sibling = Callable[[str], bytes | None]
 """Reads the file of the same name with another ending, if there is one."""
 
@@ -25,6 +31,12 @@ class Content:
     crs_is_assumed: bool = False
     lost_columns: str | None = None
     """The name of a shapefile's missing .dbf."""
+    tags: pd.Series | None = None
+    """A dictionary for each row of a file from OpenStreetMap."""
+    is_export: bool = False
+    """Whether another program has made a table of those objects, which its user may since have edited."""
+    depends_on_need: bool = False
+    """Whether another need could get other rows from the same file."""
 
 
 def allow_options(file: DataFile, kind: str, *allowed: str) -> None:
@@ -79,6 +91,17 @@ def from_layer(layer: pd.DataFrame) -> Content:
     geometry = layer.geometry if isinstance(layer, gpd.GeoDataFrame) else None
     frame = pd.DataFrame(layer if geometry is None else layer.drop(columns=geometry.name))
     return Content(with_headers(frame, frame.columns), geometry)
+
+
+def from_rows(file: str, rows: Sequence[Mapping[str, object]], shapes: Sequence[object], crs: object) -> Content:
+    """The content of a map whose rows each name their own cells."""
+    headers = list(dict.fromkeys(key for row in rows for key in row))
+    limits.check_shape(file, len(rows), len(headers))
+    index = pd.RangeIndex(1, len(rows) + 1)
+    frame = pd.DataFrame(
+        {at: pd.Series([row.get(key) for row in rows], index, object) for at, key in enumerate(headers)}, index
+    )
+    return Content(with_headers(frame, headers), gpd.GeoSeries(list(shapes), index, crs=crs))
 
 
 def _merged(columns: list[pd.Series]) -> pd.Series | None:

@@ -1,21 +1,33 @@
 """Excel and OpenDocument workbooks."""
 
 import io
-import re
+import struct
 import zipfile
 import zlib
 from typing import TYPE_CHECKING, Any
+from xml.parsers.expat import ExpatError
 
 from equilibrium.errors import InputError, note
 from scenarios.reading.formats import limits
 from scenarios.reading.formats.content import Content, allow_options, choose_part
+from scenarios.reading.formats.sheets.extent import check_extent
 from scenarios.reading.formats.sheets.layout import lay_out
 from scenarios.reading.source import DataFile
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+_BROKEN = (
+    zipfile.BadZipFile,
+    zlib.error,
+    struct.error,
+    ExpatError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    LookupError,
+)
 
 
 def read_workbook(raw: bytes, file: DataFile) -> Content:
@@ -24,26 +36,14 @@ def read_workbook(raw: bytes, file: DataFile) -> Content:
 
     allow_options(file, "a workbook", "sheet", "header_row")
     try:
-        if raw.startswith(b"PK"):
-            _check_size(zipfile.ZipFile(io.BytesIO(raw)), file.path)
+        check_extent(raw, file.path)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         rows = _rows(book.get_sheet_by_name(_sheet_name(book, file)), file.path)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError) as error:
+    except InputError:
+        raise
+    except (CalamineError, *_BROKEN) as error:
         raise InputError(f"{file.path} is damaged or has a password ({error}). Save it again as .xlsx.") from error
     return Content(lay_out(rows, file)[0])
-
-
-def _check_size(archive: zipfile.ZipFile, file: str) -> None:
-    """A sheet is read as a full rectangle, so one stray cell in a far corner could fill the memory."""
-    limits.check_bytes(file, sum(part.file_size for part in archive.infolist()), unpacked=True)
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-            last_row, letters = 0, {b"A"}
-            for cell in _FILLED_CELL.finditer(archive.read(name)):
-                last_row = max(last_row, int(cell[2]))
-                letters.add(cell[1])
-            width = max(sum(26**at * (letter - 64) for at, letter in enumerate(reversed(one))) for one in letters)
-            limits.check_shape(file, last_row, width)
 
 
 def _sheet_name(book: "CalamineWorkbook", file: DataFile) -> str:

@@ -1,18 +1,19 @@
 """Shapefiles, GeoPackages and Parquet.
 
 GDAL picks a driver by a file's name and first bytes, and some drivers fetch URLs or open other files. So it only ever
-gets a copy, under a fixed name in an empty folder, of a file that starts as a shapefile or a GeoPackage does.
+gets a copy, under a fixed name in an empty folder, of a file that starts as its format does.
 """
 
 import codecs
 import io
+import json
 import re
 import sqlite3
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from pathlib import Path, PurePath
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import geopandas as gpd
@@ -23,19 +24,28 @@ import shapely
 
 from equilibrium.errors import InputError, note
 from scenarios.reading.formats import limits
-from scenarios.reading.formats.content import Content, Sibling, allow_options, choose_part, from_layer
+from scenarios.reading.formats.content import Content, Need, Sibling, allow_options, choose_part, from_layer
+from scenarios.reading.remote import check_crs_text
 from scenarios.reading.source import DataFile
 from scenarios.reading.text.decoding import choose_encoding, unicode_encoding, unreadable_line
 
 _SHP_HEADER = 100
+# The kinds of shape that may serve each need. A layer of the kind GEOMETRY may hold any.
+_FITS = {
+    "table": "(?!)",
+    "points": "POINT|GEOMETRY",
+    "lines": "LINESTRING|CURVE$|GEOMETRY",
+    "polygons": "POLYGON|SURFACE|GEOMETRY",
+    "zones": "POINT|POLYGON|SURFACE|GEOMETRY",
+}
 # The code pages that byte 29 of a .dbf stands for.
 _DBF_PAGES = {1: 437, 2: 850, 3: 1252, 19: 932, 77: 936, 78: 949, 79: 950, 100: 852, 101: 866, 200: 1250, 201: 1251}
 
 
-def read_shapefile(shp: bytes, file: DataFile, sibling: Sibling) -> Content:
+def read_shapefile(shp: bytes, stem: str, file: DataFile, sibling: Sibling) -> Content:
     """A .shp, with whichever of its companions are there."""
     allow_options(file, "a shapefile", "encoding")
-    stem, dbf = PurePath(file.path).stem, sibling(".dbf")
+    dbf = sibling(".dbf")
     if len(shp) < 2 * int.from_bytes(shp[24:28], "big"):
         raise InputError(f"{file.path} is cut short. Export or download it again.")
     if not (shx := sibling(".shx")):
@@ -43,25 +53,39 @@ def read_shapefile(shp: bytes, file: DataFile, sibling: Sibling) -> Content:
         shx = _index_of(shp, file.path)
     shapes = (len(shx) - _SHP_HEADER) // 8
     if dbf is not None and (rows := int.from_bytes(dbf[4:8], "little")) != shapes:
-        raise InputError(f"{file.path} has {shapes:,} shapes, but its .dbf has {rows:,} rows. Export it again.")
+        unequal = f"{file.path} has {shapes:,} shapes, but its .dbf has {rows:,} rows"
+        if not shapes / 2 < rows < shapes:
+            raise InputError(f"{unequal}. Export it again.")
+        note(
+            f"{unequal}. They are paired in order, and what is left over is left out. "
+            "If rows were deleted from the .dbf, the others are now at the wrong places: export it again."
+        )
+        end = _SHP_HEADER + 8 * rows
+        shx = shx[:24] + (end // 2).to_bytes(4, "big") + shx[28:end]
     limits.check_shape(file.path, shapes, int.from_bytes((dbf or b"")[8:10], "little") // 32)
     prj = sibling(".prj")
     prj = prj and prj.decode(unicode_encoding(prj), "ignore").encode()
-    with _copied(file, {".shp": shp, ".shx": shx, ".dbf": dbf, ".prj": prj}) as path:
+    check_crs_text((prj or b"").decode(), file.path)
+    with copied(file, {".shp": shp, ".shx": shx, ".dbf": dbf, ".prj": prj}) as path:
         layer = pyogrio.read_dataframe(path, encoding="ISO-8859-1")  # which keeps every byte
     if dbf is None:
         return replace(from_layer(layer), lost_columns=f"{stem}.dbf")
     return from_layer(_recoded(layer, file, _stated_encoding(sibling(".cpg"), dbf)))
 
 
-def read_geopackage(raw: bytes, file: DataFile, sibling: Sibling) -> Content:
-    """One layer, or one table without shapes."""
+def read_geopackage(raw: bytes, file: DataFile, sibling: Sibling, need: Need) -> Content:
+    """The layer that is named; or else the only one with rows; or else the only one with the shapes that are needed."""
     allow_options(file, "a GeoPackage", "layer")
     # While QGIS has a file open, its latest edits are in the -wal.
-    with _copied(file, {".gpkg": raw, ".gpkg-wal": sibling(".gpkg-wal")}) as path:
+    with copied(file, {".gpkg": raw, ".gpkg-wal": sibling(".gpkg-wal")}) as path:
         with closing(sqlite3.connect(path)) as database:
             sizes = _layer_sizes(database, file)
-        name = choose_part(file, "layer", list(sizes), [name for name, (rows, _) in sizes.items() if rows])
+            kinds = _shape_kinds(database, file)
+        filled = [name for name, (rows, _) in sizes.items() if rows]
+        fitting = [name for name in filled if name.lower() in kinds and re.search(_FITS[need], kinds[name.lower()])]
+        name = choose_part(file, "layer", list(sizes), fitting or filled)
+        if len(filled) > 1 and not file.layer:
+            note(f'{file.path}: layer "{name}" is read, as no other can hold {need}. If wrong, set `layer`.')
         limits.check_shape(file.path, *sizes[name])
         layer = pyogrio.read_dataframe(path, layer=name, fid_as_index=True)
         key = pyogrio.read_info(path, layer=name).get("fid_column")
@@ -69,7 +93,7 @@ def read_geopackage(raw: bytes, file: DataFile, sibling: Sibling) -> Content:
         layer[key] = layer.index
     if isinstance(layer, gpd.GeoDataFrame) and layer.crs and layer.crs.name.lower().startswith("undefined"):
         layer = layer.set_crs(None, allow_override=True)
-    return from_layer(layer)
+    return replace(from_layer(layer), depends_on_need=len(filled) > 1 and not file.layer)
 
 
 def read_parquet(raw: bytes, file: DataFile) -> Content:
@@ -86,6 +110,7 @@ def read_parquet(raw: bytes, file: DataFile) -> Content:
         if b"geo" not in (about.metadata or {}):
             layer = parquet.read().to_pandas(ignore_metadata=True, integer_object_nulls=True)
             return from_layer(layer.drop(columns="__index_level_0__", errors="ignore"))
+        check_crs_text(json.dumps(json.loads(about.metadata[b"geo"])), file.path)
         layer = gpd.read_parquet(io.BytesIO(raw))
     except InputError:
         raise
@@ -102,7 +127,7 @@ def read_parquet(raw: bytes, file: DataFile) -> Content:
 
 
 @contextmanager
-def _copied(file: DataFile, parts: dict[str, bytes | None]) -> Iterator[Path]:
+def copied(file: DataFile, parts: dict[str, bytes | None]) -> Iterator[Path]:
     """The path of the first part's copy."""
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured .* geometry types")
@@ -151,6 +176,15 @@ def _recoded(layer: gpd.GeoDataFrame, file: DataFile, stated: str | None) -> gpd
     for name in texts:
         layer[name] = layer[name].map(recode)
     return layer.rename(columns=recode)
+
+
+def _shape_kinds(database: sqlite3.Connection, file: DataFile) -> dict[str, str]:
+    """The kind of shape in each layer that has shapes, by its name in small letters."""
+    for definitions in database.execute("SELECT * FROM gpkg_spatial_ref_sys"):
+        check_crs_text(" ".join(map(str, definitions)), file.path)
+    if not database.execute("PRAGMA table_info(gpkg_geometry_columns)").fetchall():
+        return {}
+    return dict(database.execute("SELECT lower(table_name), upper(geometry_type_name) FROM gpkg_geometry_columns"))
 
 
 def _layer_sizes(database: sqlite3.Connection, file: DataFile) -> dict[str, tuple[int, int]]:

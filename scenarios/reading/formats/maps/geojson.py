@@ -2,26 +2,25 @@
 
 import json
 import re
+from dataclasses import replace
 from typing import Any
 
-import geopandas as gpd
-import pandas as pd
 import pyproj
 import shapely
 from shapely.geometry import shape
 
 from equilibrium.errors import InputError
 from scenarios.reading.formats import limits
-from scenarios.reading.formats.content import Content, with_headers
+from scenarios.reading.formats.content import LON_LAT, Content, from_rows
 
 _CODE = re.compile(r"\b(EPSG|ESRI|IGNF)(?::[\d.]*:|/[\d.]+/|:)(\w+)$", re.IGNORECASE)
 _BROKEN = (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError, OverflowError)
 
 
-def read_geojson(text: str, file: str) -> Content:
-    """A collection of features, one feature, or a bare shape."""
+def parse_json(text: str, file: str) -> dict[str, Any]:
+    """The outermost object, with its keys in small letters."""
     try:
-        document = _lower_keys(json.loads(text, strict=False))
+        return _lower_keys(json.loads(text, strict=False))
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(
@@ -29,6 +28,10 @@ def read_geojson(text: str, file: str) -> Content:
         ) from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{file} is not valid JSON. Export it again.") from error
+
+
+def read_geojson(document: dict[str, Any], file: str) -> Content:
+    """A collection of features, one feature, or a bare shape."""
     features = _features(document, file)
     limits.check_shape(file, len(features))
     rows, shapes = [], []
@@ -40,15 +43,8 @@ def read_geojson(text: str, file: str) -> Content:
         has_id = "id" not in feature or "id" in map(str.lower, properties)
         rows.append(properties if has_id else properties | {"id": feature["id"]})
         shapes.append(_shape(feature.get("geometry"), file, number))
-    headers = list(dict.fromkeys(key for row in rows for key in row))
-    limits.check_shape(file, len(rows), len(headers))
-    index = pd.RangeIndex(1, len(rows) + 1)
-    frame = pd.DataFrame(
-        {at: pd.Series([row.get(key) for row in rows], index, object) for at, key in enumerate(headers)}, index
-    )
-    crs = _declared_crs(document.get("crs"))
-    geometry = gpd.GeoSeries(shapes, index, crs=crs if document.get("crs") else "EPSG:4326")
-    return Content(with_headers(frame, headers), geometry, crs_is_assumed=not document.get("crs"))
+    crs = _declared_crs(document["crs"]) if document.get("crs") else LON_LAT
+    return replace(from_rows(file, rows, shapes, crs), crs_is_assumed=not document.get("crs"))
 
 
 def _lower_keys(value: Any) -> dict[str, Any]:
@@ -62,7 +58,7 @@ def _features(document: dict[str, Any], file: str) -> list[Any]:
         return [document]
     if "coordinates" in document or "geometries" in document:
         return [{"type": "Feature", "geometry": document}]
-    raise InputError(f"{file} is JSON, but not GeoJSON. Save it as GeoJSON, or as CSV.")
+    raise InputError(f"{file} is JSON, but not GeoJSON or Overpass's. Save it as GeoJSON, or as CSV.")
 
 
 def _shape(geometry: Any, file: str, row: int) -> shapely.Geometry | None:

@@ -1,0 +1,1 @@
+"""Files that hold shapes of their own."""

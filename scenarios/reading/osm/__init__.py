@@ -1,0 +1,1 @@
+"""OpenStreetMap: its formats, the files that other programs export from it, and which of its objects count."""

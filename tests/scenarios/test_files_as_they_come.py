@@ -1,0 +1,143 @@
+"""Small made-up files with the quirks of real ones, from the file to the world."""
+
+import zipfile
+from pathlib import Path
+
+import geopandas as gpd
+import pytest
+import shapely
+
+from equilibrium.errors import ChainstoreWarning, InputError
+from scenarios.files.scenario import load_scenario
+from scenarios.inventory import describe
+from scenarios.reading.layers import Layers
+
+ZONES = "id,people,lon,lat\nz1,900,10.00,50.00\nz2,400,10.02,50.01\nz3,700,10.01,50.02\n"
+STORES = "name,chain,ward,lon,lat\na,Alder,07,10.004,50.004\nb,Birch,7.0,10.016,50.006\nc,Birch,8,10.01,50.01\n"
+MAP = gpd.GeoDataFrame({"name": list("abc")}, geometry=shapely.points([10, 10.01, 10.02], 50), crs="EPSG:4326")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def loaded(zones=ZONES, stores=STORES, market='zones = "zones.csv"', file='"stores.csv"'):
+    Path("zones.csv").write_text(zones)
+    Path("stores.csv").write_text(stores)
+    Path("city.toml").write_text(f"""
+        market = {{ {market} }}
+        consumers = {{ travel_cost = 0.4, taste_dispersion = 0.3 }}
+        population = [{{ name = "today", column = "people" }}]
+        sites = [{{ file = {file} }}]
+        other_firms = {{ quality = 2.5, marginal_cost = 1.5 }}
+        game = {{ discount = 0.9 }}""")
+    return load_scenario("city.toml").world
+
+
+def table(text):
+    Path("a.csv").write_text(text)
+    return Layers(Path()).table("a.csv")
+
+
+@pytest.mark.parametrize("named", ["", ', name_column = "block"', ', name_column = "row"'])
+def test_a_zone_with_a_row_for_each_shop_counts_once(named):
+    rows = ["1,b1,900,10,50,Mill,30", "2,b1,900,10,50,Row,12", "3,b2,400,10.02,50.01,Mill,5", "4,b3,700,10,50.02,Row,9"]
+    with pytest.warns(ChainstoreWarning, match='row 3 repeats the zone "b1"'):
+        world = loaded("\n".join(["row,block,people,lon,lat,shop,visits", *rows]), market=f'zones = "zones.csv"{named}')
+    assert world.population.tolist() == [[900, 400, 700]]
+
+
+def test_zones_that_only_share_a_point_all_count():
+    with pytest.warns(ChainstoreWarning, match="both are counted"):
+        assert loaded(ZONES + "z4,900,10.00,50.00").population.sum() == 2900
+    assert loaded(ZONES + "z1,50,10.00,50.00").population.sum() == 2050
+    with pytest.raises(InputError, match='"z1" names both'):
+        loaded(ZONES + "z1,50,10.00,50.00", market='zones = "zones.csv", name_column = "id"')
+
+
+def test_a_zone_with_a_row_for_each_island_counts_once():
+    squares = [shapely.box(x, 0, x + 1, 1) for x in (0, 2, 4)]
+    zones = gpd.GeoDataFrame({"GEOID": ["a", "b", "a"], "people": [900, 400, 900]}, geometry=squares).to_csv()
+    with pytest.warns(ChainstoreWarning, match='repeats the zone "a"'):
+        world = loaded(zones, "name,chain,x,y\na,Alder,1,1", 'zones = "zones.csv", crs = "none"')
+    assert (world.population.tolist(), world.market.area.tolist()) == ([[900, 400]], [2, 1])
+
+
+def test_people_live_in_the_middles_of_a_census_grids_cells():
+    zones = "GRD_ID,people\n1kmN2987E4321,900\n1kmN2987E4322,400\n1kmN2988E4321,-1"
+    with pytest.warns(ChainstoreWarning, match="middle of the grid cell|code for nobody"):
+        facts = describe(loaded(zones, "name,chain,x,y\na,Alder,4321500,2987500\nb,Birch,4322500,2987500"))
+    assert (facts["nearest_store"], facts["people"]) == (0, {"today": 1300})
+
+
+@pytest.mark.filterwarnings("ignore:.*gives no CRS")
+@pytest.mark.parametrize("header", ["long_wgs,lat_wgs", "x,y"])
+def test_degrees_are_not_taken_for_the_zones_metres(header):
+    zones, stores = "id,people,x,y\na,900,430000,433000\nb,400,436000,438000", f"name,chain,{header}\na,A,-1.54,53.8"
+    with pytest.raises(InputError, match="Name the zones' CRS"):
+        loaded(zones, stores)
+    assert describe(loaded(zones, stores, 'zones = { path = "zones.csv", crs = "EPSG:27700" }'))["nearest_store"] < 5
+
+
+@pytest.mark.parametrize(
+    ("option", "names"),
+    [("where = { ward = [7] }", "ab"), ("where = { ward = 8.0 }", "c"), ('without = { ward = [8, "07"] }', "b")],
+)
+def test_rows_may_be_chosen_by_a_number(option, names):
+    assert list(loaded(file=f'{{ path = "stores.csv", {option} }}').sites.index) == list(names)
+
+
+def test_a_bottom_code_is_not_a_loss():
+    with pytest.warns(ChainstoreWarning, match="or less|without the plus"):
+        assert table('id,income\na,"250,000+"\nb,"2,500-"\nc,48200').numbers("income").tolist() == [250000, 2500, 48200]
+    with pytest.raises(InputError, match="put its minus first"):
+        table("id,profit\na,120-\nb,80").numbers("profit")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("LOCATION", '"1 Example St\nSampleton, XX\n(50.25, -10.5)"'),
+        ("LATITUDE,LONGITUDE,LOCATION", ',,"(50.25, -10.5)"'),
+        ("geo_point_2d", '"50.25,-10.5"'),
+        ("lon_lat", '"-10.5, 50.25"'),
+        ("coordinates", '"[-10.5, 50.25]"'),
+        ("Location 1", '"1 Example St\nPOINT (-10.5 50.25)"'),
+        ("place", "\"{'latitude': '50.25', 'longitude': '-10.5'}\""),
+    ],
+)
+def test_both_coordinates_may_stand_in_one_cell(header, cells):
+    with pytest.warns(ChainstoreWarning, match="latitude 50.25, longitude -10.5"):
+        shapes = table(f"name,{header}\na,{cells}\n").shapes
+    assert (list(shapes), shapes.crs) == ([shapely.Point(-10.5, 50.25)], "EPSG:4326")
+
+
+def test_a_shape_without_a_row_is_left_out():
+    MAP[:2].to_file("short.shp")
+    MAP.to_file("a.shp")
+    Path("short.dbf").replace("a.dbf")
+    with pytest.warns(ChainstoreWarning, match="3 shapes, but its .dbf has 2 rows"):
+        assert list(Layers(Path()).points("a.shp").shapes) == list(MAP.geometry[:2])
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("z.geojson", MAP.to_json()), ("z.json", MAP.to_json()), ("z.csv", ZONES)],
+    ids=["map", "json", "table"],
+)
+def test_a_zips_one_layer_with_shapes_is_taken(name, content):
+    with zipfile.ZipFile("a.zip", "w") as archive:
+        archive.writestr("codebook.csv", "column,meaning\npeople,residents\n")
+        archive.writestr(name, content)
+    with pytest.warns(ChainstoreWarning, match=f'"{name}" is read'):
+        assert len(Layers(Path()).zones("a.zip")) == 3
+
+
+def test_a_zips_missing_dbf_is_called_by_its_own_name():
+    MAP.to_file("tracts.shp")
+    with zipfile.ZipFile("download.zip", "w") as archive:
+        for ending in ("shp", "shx", "prj"):
+            archive.write(f"tracts.{ending}", f"gis/tracts.{ending}")
+    with pytest.raises(InputError, match=r"lacks tracts\.dbf"):
+        Layers(Path()).zones("download.zip")
