@@ -72,6 +72,16 @@ def test_people_live_in_the_middles_of_a_census_grids_cells():
 
 
 @pytest.mark.filterwarnings("ignore:.*gives no CRS")
+def test_a_grid_with_coordinates_stays_a_plane_unless_it_meets_degrees():
+    zones = "id,x_mp,y_mp,people\n1kmN3210E4321,4321500,3210500,900"
+    plane = describe(loaded(zones, "name,chain,x,y\na,Alder,4321000,3210000"))
+    assert plane["nearest_store"] == pytest.approx(500 * 2**0.5)
+    # The projection's origin, at 10° E and 52° N, is that cell's corner.
+    real = describe(loaded(zones, "name,chain,lon,lat\na,Alder,10,52"))
+    assert real["nearest_store"] == pytest.approx(0.5 * 2**0.5, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*gives no CRS")
 @pytest.mark.parametrize("header", ["long_wgs,lat_wgs", "x,y"])
 def test_degrees_are_not_taken_for_the_zones_metres(header):
     zones, stores = "id,people,x,y\na,900,430000,433000\nb,400,436000,438000", f"name,chain,{header}\na,A,-1.54,53.8"

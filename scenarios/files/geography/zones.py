@@ -1,6 +1,7 @@
 """Reading the zones, with the tables that are joined to them."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,10 @@ from equilibrium.errors import InputError, note
 from equilibrium.types import Bools, Ints
 from scenarios.files.columns import Columns, Source, identifiers
 from scenarios.files.geography.repeats import each_zone_once
-from scenarios.files.schema import JoinSection, MarketSection, PopulationSection
+from scenarios.files.schema import JoinSection, MarketSection, PopulationSection, ScenarioFile
 from scenarios.reading.layers import Layers
+from scenarios.reading.shapes.grids import cell_id_column, middles_by_id
+from scenarios.reading.source import DataFile, data_file
 from scenarios.reading.table import Table
 from scenarios.reading.toml import blame, entry
 
@@ -41,6 +44,28 @@ def read_zones(
         with blame("market.zones"):
             _check_empty(table, nowhere, columns.take(nowhere), states)
     return table.take(~nowhere), columns.take(~nowhere)
+
+
+def with_grid_crs(settings: ScenarioFile, layers: Layers) -> ScenarioFile:
+    """Give zones without a CRS that of their cell ids, if they have to meet a map in longitude and latitude."""
+    market = settings.market
+    if not market.zones or (file := data_file(market.zones)).crs or market.crs:
+        return settings
+    with suppress(InputError):  # each file's faults are reported where it is used, with the key that names it
+        zones = layers.zones(file)
+        if zones.shapes.crs is None and (column := cell_id_column(zones)) and _has_degrees(settings, layers):
+            middles, widths, crs = middles_by_id(zones, column)
+            if crs and (np.abs(zones.shapes.bounds.to_numpy()[:, :2] - middles).max(axis=1) <= widths).any():
+                market = market.model_copy(update={"zones": file.model_copy(update={"crs": crs.to_string()})})
+    return settings.model_copy(update={"market": market})
+
+
+def _has_degrees(settings: ScenarioFile, layers: Layers) -> bool:
+    tables = [layers.points(site.file) for site in settings.sites if site.file]
+    if isinstance(boundary := settings.market.boundary, str | DataFile):
+        tables.append(layers.polygons(boundary))
+    in_degrees = any((np.abs(table.shapes.total_bounds) <= 180).all() for table in tables)
+    return in_degrees or any(site.lon is not None for site in settings.sites)
 
 
 def _check_empty(table: Table, nowhere: Bools, columns: Columns, states: list[PopulationSection]) -> None:

@@ -137,7 +137,9 @@ def _of_one_kind(table: Table, tags: pd.Series) -> Table:
     kept = np.array([PART not in row for row in rows]) | are_areas
     kinds = [_kind(row) for row, keep in zip(rows, kept, strict=True) if keep]
     if len({"place" if kind[0] == "place" and not are_areas.any() else kind for kind in kinds if kind}) > 1:
-        likely = [kind for kind in kinds if kind and kind[0] in ("admin_level", "boundary", "place")]
+        likely: list[tuple[str, str] | None] = [
+            kind for kind in kinds if kind and kind[0] in ("admin_level", "boundary", "place")
+        ]
         raise _must_choose(table, likely or kinds, "objects of several kinds")
     return table.take(kept)
 

@@ -128,7 +128,8 @@ def _in_columns(table: Table, pair: Sequence[str], file: DataFile) -> tuple[Floa
 def _in_cells(table: Table, ids: str, points: Floats, file: DataFile) -> tuple[Floats, pyproj.CRS | None] | None:
     """The middles of the cells that `ids` name, unless the table's own `points` are more exact.
 
-    None if those points are not in the cells, and so are in another CRS.
+    None if those points are not in the cells, and so are in another CRS. A table with points of its own gets no CRS
+    here, as a scenario may be using them as plain distances.
     """
     middles, widths, crs = grids.middles_by_id(table, ids)
     placed = ~np.isnan(points + middles).any(axis=1)
@@ -137,7 +138,8 @@ def _in_cells(table: Table, ids: str, points: Floats, file: DataFile) -> tuple[F
         return None
     at_corners = (offset == 0.5).all() and file.corner is not False
     if placed.any() and not at_corners:
-        return points, crs
+        return points, None
+    crs = None if placed.any() else crs
     within = f", in {crs.to_string()}" if crs and not file.crs else ""
     note(f'{table.file}: each row is placed in the middle of the grid cell that "{ids}" names{within}.')
     return np.where(np.isnan(middles), points, middles), crs

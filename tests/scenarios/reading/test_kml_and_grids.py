@@ -101,9 +101,9 @@ def test_decimal_commas_in_kml_are_refused(read):
         ("id,x,y\n1kmN2987E4321,4321123,2987456", (4321123, 2987456)),
     ],
 )
-def test_a_cells_id_gives_its_middle_and_its_crs(read, content, middle):
-    shapes = read(content, "zones").shapes
-    assert (list(shapes), shapes.crs) == ([shapely.Point(middle)], "EPSG:3035")
+def test_a_cells_id_gives_its_middle(read, content, middle):
+    shapes, has_own_points = read(content, "zones").shapes, "x" in content.lower()
+    assert (list(shapes), shapes.crs) == ([shapely.Point(middle)], None if has_own_points else "EPSG:3035")
 
 
 @pytest.mark.filterwarnings("ignore:.*middle of the grid cell")
