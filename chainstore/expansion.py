@@ -110,8 +110,8 @@ class Expansion:
         progress: Progress = silent,
     ) -> Result:
         """Divide the sites in view at a date, by default the start: the tables `sites`, `cells` and `loss`."""
-        whole = sites_in_view(self._territory, 0 if date is None else counterfactuals.period_at(self._loaded, date))
         rule = rule_of(tolerance, restarts, seed)
+        whole = sites_in_view(self._territory, 0 if date is None else counterfactuals.period_at(self._loaded, date))
         return markets_of(self._origin("markets"), whole, rule, self._loaded.zones, against, progress)
 
     def estimate(self, *, resamples: int | None = None, seed: int = 0, progress: Progress = silent) -> Result:

@@ -1,9 +1,28 @@
 """Everything that chainstore raises or warns of on purpose."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from numbers import Integral
+
+LIMITS = {
+    "periods": 100_000,
+    "runs": 10_000_000,
+    "replicates": 1_000,
+    "paths": 1_000_000,
+    "horizon": 10_000,
+    "starts": 100_000,
+    "follow": 100_000,
+    "restarts": 1_000_000,
+    "resamples": 100_000,
+    "workers": 1_024,
+    "points": 10_000,  # of a sweep
+}
+"""The most that may be asked for of each count. They catch a slip of the finger before it costs hours or all memory."""
+
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected_notes", default=None)
 
 
 class ChainstoreError(Exception):
@@ -21,10 +40,32 @@ class SolverError(ChainstoreError, RuntimeError):
 class ChainstoreWarning(UserWarning):
     """The work went on, but its user should know something about it."""
 
+    def __init__(self, *args: object) -> None:
+        super().__init__(*args)
+        # A note is collected here, and not in `note`, so that a user's agent may also give one with `warnings.warn`.
+        if (notes := _COLLECTED.get()) is not None and str(self) not in notes:
+            notes.append(str(self))
+
 
 def note(message: str) -> None:
     """Tell the user something, and go on."""
-    warnings.warn(message, ChainstoreWarning, stacklevel=2)
+    warning = ChainstoreWarning(message)
+    if _COLLECTED.get() is None:
+        warnings.warn(warning, stacklevel=2)
+
+
+@contextmanager
+def collected_notes() -> Iterator[list[str]]:
+    """Yield a list that takes the block's notes, each once, in place of their being shown.
+
+    Unlike `warnings.catch_warnings`, this leaves other threads alone.
+    """
+    notes: list[str] = []
+    token = _COLLECTED.set(notes)
+    try:
+        yield notes
+    finally:
+        _COLLECTED.reset(token)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -47,7 +88,9 @@ def check_choice(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 def check_count(name: str, value: int, least: int) -> int:
-    """Return an argument that counts or numbers something, as a plain `int`."""
+    """Return an argument that counts or numbers something, as a plain `int`. `LIMITS` may cap it by its name."""
     if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    if name in LIMITS and int(value) > LIMITS[name]:
+        raise InputError(f"{name} is {value:,}, above the limit of {LIMITS[name]:,}. Ask for fewer.")
     return int(value)

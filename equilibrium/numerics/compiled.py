@@ -10,12 +10,16 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from contextvars import copy_context
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 from threadpoolctl import ThreadpoolController
+
+from equilibrium.errors import note
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
@@ -51,8 +55,9 @@ def in_chunks(work: Callable[[int, int], Result], total: int, chunk: int) -> Ite
     if len(starts) < 2 or (threads := numba.get_num_threads()) == 1:
         yield from map(work, starts, stops)
         return
+    context = copy_context()  # so that a note given on another thread goes where the caller's notes go
     with one_blas_thread():  # or its threads and ours would wait on each other
-        yield from _pool(threads, os.getpid()).map(work, starts, stops)
+        yield from _pool(threads, os.getpid()).map(lambda *bounds: context.copy().run(work, *bounds), starts, stops)
 
 
 def one_blas_thread() -> AbstractContextManager[object]:
@@ -76,7 +81,36 @@ def _compile(function: Function, **options: Any) -> Function:
     # numba names a cache file after the function and watches that function's file alone. With the fingerprint
     # in the name, a change to a kernel that it calls in another file is noticed too.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    return numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    try:
+        compiled._cache = _OptionalCache(function)  # as numba's `cache=True` does, with a cache of our own
+    except RuntimeError:  # numba found no folder that it can write
+        _note_no_cache()
+    return compiled
+
+
+class _OptionalCache(FunctionCache):
+    """numba's cache on disk, except that a full disk or a file that cannot be read only costs compiling again."""
+
+    def load_overload(self, *args: Any) -> Any:
+        try:
+            return super().load_overload(*args)
+        except OSError:
+            return None
+
+    def save_overload(self, *args: Any) -> None:
+        try:
+            super().save_overload(*args)
+        except OSError:
+            _note_no_cache()
+
+
+@cache
+def _note_no_cache() -> None:
+    note(
+        "The compiled solvers cannot be saved, so each start compiles them again, which is slow. "
+        "Set NUMBA_CACHE_DIR to a folder that you can write."
+    )
 
 
 @cache

@@ -4,12 +4,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from equilibrium.errors import LIMITS
 from scenarios.files.schema import Label, Names, Positive, given
 from scenarios.reading.source import File
 from scenarios.reading.text.dates import DateOrder
 from scenarios.reading.toml import Name, Section
 
 SPECIFICATION_FORMAT = 1
+_MOST_OBSERVATIONS = 100_000_000
 
 Covariates = Annotated[list[Name], Field(default_factory=list)]
 
@@ -22,7 +24,7 @@ class Specification(Section):
     name: Label | None = None
     parameters: dict[Name, float] = Field(default_factory=dict)
     fixed: dict[Name, float] = Field(default_factory=dict)
-    resamples: Annotated[int, Field(ge=0)] | None = None
+    resamples: Annotated[int, Field(ge=0, le=LIMITS["resamples"])] | None = None
 
 
 class Chain(Section):
@@ -164,3 +166,11 @@ class DynamicPanel(Specification):
     histories: Annotated[int, Field(ge=1)] = 1
     populations: File | None = None
     method: Literal["nested", "two-step"] = "nested"
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if (count := self.periods * self.histories) > _MOST_OBSERVATIONS:
+            raise ValueError(
+                f"`periods` times `histories` is {count:,}, above the limit of {_MOST_OBSERVATIONS:,}. Give fewer."
+            )
+        return self

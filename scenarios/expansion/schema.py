@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from equilibrium.errors import LIMITS
 from scenarios.files.schema import Label, MarketSection, Names, NotNegative, Positive, SiteSection
 from scenarios.reading.source import File
 from scenarios.reading.text.dates import DateOrder
@@ -119,8 +120,8 @@ class EstimationSection(Section):
     sales_year: Year | None = None
     size_column: Name | None = None
     fixed: list[Name] = Field(default_factory=list)
-    resamples: Annotated[int, Field(ge=0)] = 200
-    demand_draws: Annotated[int, Field(ge=0)] = 0
+    resamples: Annotated[int, Field(ge=0, le=LIMITS["resamples"])] = 200
+    demand_draws: Annotated[int, Field(ge=0, le=LIMITS["resamples"])] = 0
 
     @model_validator(mode="after")
     def _check(self) -> Self:

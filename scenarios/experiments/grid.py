@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import islice, product
 from numbers import Real
 from typing import Any
 
 from abm.world import World
-from equilibrium.errors import InputError, check_choice
+from equilibrium.errors import LIMITS, InputError, check_choice
 from scenarios.experiments.compare import shift_of
 from scenarios.policies.parameters import PARAMETERS, set_parameter
 from scenarios.policies.policy import Policy, policy_of
@@ -17,7 +17,8 @@ from scenarios.policies.timing import Shift
 from scenarios.reading.layers import Layers
 from scenarios.reading.toml import blame
 
-MAX_POINTS = 10_000
+MAX_POINTS = LIMITS["points"]
+_MAX_LISTED = 100 * MAX_POINTS  # a list may repeat its values, so it can be longer than the grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,9 @@ def grid_points(
 
 
 def _axis(name: str, values: Iterable[float]) -> list[float]:
-    listed = list(values) if isinstance(values, Iterable) else []
+    listed = list(islice(values, _MAX_LISTED + 1)) if isinstance(values, Iterable) else []
+    if len(listed) > _MAX_LISTED:
+        raise InputError(f"{name}: its values pass the limit of {MAX_POINTS:,} points in a grid. Use fewer values.")
     if not listed or not all(isinstance(value, Real) and math.isfinite(value) for value in listed):
         raise InputError(f"{name}: give a list of one or more finite numbers.")
     return list(dict.fromkeys(int(value) if value == int(value) else float(value) for value in listed))

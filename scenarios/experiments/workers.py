@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 import numba
 
-from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError, check_count
+from equilibrium.errors import ChainstoreError, InputError, SolverError, check_count, collected_notes, note
 from equilibrium.exact.size import memory_available
 from equilibrium.types import Progress, silent
 
@@ -57,8 +57,8 @@ class Workers:
             finished = (_attempt(job, position, progress) for position, job in enumerate(jobs))
         progress(stage, 0.0)
         for count, done in enumerate(finished, 1):
-            for note in done.notes:
-                warnings.warn(note, ChainstoreWarning, stacklevel=2)
+            for message in done.notes:
+                note(message)
             progress(stage, count / len(jobs))
             yield done.position, done.result
 
@@ -73,10 +73,16 @@ def _attempt(job: Job[Result], position: int, progress: Progress = silent) -> _D
 
 
 def _attempt_elsewhere(job: Job[Result], position: int) -> _Done[Result]:
-    """Bring a job's warnings home with its result."""
-    with warnings.catch_warnings(record=True, action="always", category=ChainstoreWarning) as caught:
+    """Bring a job's notes home with its result. A Dask worker may be running other jobs on other threads."""
+    with collected_notes() as notes:
         result = _attempt(job, position).result
-    return _Done(position, result, [str(note.message) for note in caught if note.category is ChainstoreWarning])
+    return _Done(position, result, notes)
+
+
+def _attempt_in_process(job: Job[Result], position: int) -> _Done[Result]:
+    """The process has only this job, and shares the user's terminal, so it should print no warning itself."""
+    with warnings.catch_warnings(action="ignore"):
+        return _attempt_elsewhere(job, position)
 
 
 def _in_processes(jobs: Sequence[Job[Result]], processes: int, threads: int) -> Iterator[_Done[Result]]:
@@ -90,7 +96,7 @@ def _in_processes(jobs: Sequence[Job[Result]], processes: int, threads: int) -> 
     # A worker that is killed takes the whole pool with it. The jobs left then go one at a time, to find the culprit.
     for batch in (list(waiting), *([position] for position in range(len(jobs)))):
         try:
-            calls = [joblib.delayed(_attempt_elsewhere)(waiting[place], place) for place in batch if place in waiting]
+            calls = [joblib.delayed(_attempt_in_process)(waiting[place], place) for place in batch if place in waiting]
             for done in parallel(calls) if calls else ():
                 del waiting[done.position]
                 yield done
@@ -115,7 +121,7 @@ def _on_cluster(jobs: Sequence[Job[Result]], address: str) -> Iterator[_Done[Res
         try:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
-            warnings.warn(f"Waiting for a worker to join {address}.", ChainstoreWarning, stacklevel=2)
+            note(f"Waiting for a worker to join {address}.")
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # that a job is large
             futures = {
                 client.submit(_attempt_elsewhere, job, place, pure=False): place for place, job in enumerate(jobs)

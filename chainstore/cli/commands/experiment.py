@@ -13,7 +13,7 @@ from chainstore.cli import options
 from chainstore.cli.commands import expansion
 from chainstore.cli.summaries import how_solved, show_files
 from chainstore.cli.terminal import load_to_solve, say, show_table, working
-from equilibrium.errors import InputError
+from equilibrium.errors import LIMITS, InputError
 from scenarios.wording import number, words
 
 _HEADLINE = ("consumer_surplus", "profit", "private_shocks", "public_spending", "welfare", "price", "final_stores")
@@ -37,6 +37,7 @@ def compare(
         int,
         typer.Option(
             min=0,
+            max=LIMITS["follow"],
             metavar="N",
             help="Follow the baseline's equilibria, as found from N starts, into each policy, and give the range.",
         ),
@@ -84,7 +85,8 @@ def sweep(
         list[str],
         typer.Option(
             metavar="NAME=VALUES",
-            help="As in travel_cost=0.2,0.4 or policy.amount=0:1000:250 (from:to:step). Repeat it for a grid.",
+            help="As in travel_cost=0.2,0.4 or policy.amount=0:1000:250 (from:to:step). "
+            f"Repeat it for a grid, of at most {LIMITS['points']:,} points.",
         ),
     ],
     policy: Annotated[str | None, typer.Argument(metavar="[POLICY]", help=_POLICY_HELP)] = None,
@@ -124,17 +126,26 @@ def _grid(specifications: list[str]) -> dict[str, list[float]]:
             raise InputError(f"--vary: {name} is given twice. List all its values at once.")
         try:
             grid[name] = _steps(*map(float, values.split(":"))) if ":" in values else [*map(float, values.split(","))]
+        except InputError:
+            raise
         except (ValueError, TypeError, ArithmeticError):
             name = ""
         if not name:
             raise InputError(f'--vary: "{text}" cannot be read. Write NAME=1,2,3 or NAME=FROM:TO:STEP.')
+    _check_points(math.prod(len(set(values)) for values in grid.values()))
     return grid
+
+
+def _check_points(count: int) -> None:
+    if count > (limit := LIMITS["points"]):
+        raise InputError(f"--vary: the grid has {count:,} points, above the limit of {limit:,}. Use fewer values.")
 
 
 def _steps(first: float, last: float, step: float) -> list[float]:
     count = math.floor((last - first) / step + 1e-9) + 1
-    if not 0 < count < 1e6:
+    if count < 1:
         raise ValueError
+    _check_points(count)
     return [round(first + place * step, 11 - math.floor(math.log10(abs(step)))) for place in range(count)]
 
 
