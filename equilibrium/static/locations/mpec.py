@@ -84,8 +84,10 @@ def estimate_locations(
         bends = np.sum([matrix for matrix, _ in found], axis=0)
         estimate = replace(estimate, covariance=solve_scaled(0.5 * (bends + bends.T)[:-1, :-1], np.eye(free.sum())))
 
+    seed = request.seed  # `refit` is sent to other processes, where the request's progress display cannot go
+
     def refit(weights: Floats) -> Floats | None:
-        rng = np.random.default_rng([request.seed, *weights.astype(int)])
+        rng = np.random.default_rng([seed, *weights.astype(int)])
         for retry in range(_RETRIES):
             start = (best, first)[retry] if retry < 2 else scattered(best.parameters, rng)
             if (end := attempt(start, weights)).converged:
