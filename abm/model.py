@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-import mesa
 import numpy as np
 
 from abm.agents import Books, Firm, Option
 from abm.collector import make_collector
 from abm.regime import Regime, regime_in
+from abm.stepping import PeriodModel
 from equilibrium.dynamic.draws import draw_demand_state, draw_key, draw_shocks
 from equilibrium.dynamic.game import STAY, pack, unpack
 from equilibrium.errors import ChainstoreWarning, InputError, check_choice, check_count
@@ -31,7 +31,7 @@ class Turn(NamedTuple):
     """The network on which prices cleared."""
 
 
-class RetailModel(mesa.Model):
+class RetailModel(PeriodModel):
     """Chains that compete in prices and open and close stores. Get one from `Solution.model`."""
 
     def __init__(
@@ -82,7 +82,7 @@ class RetailModel(mesa.Model):
         world = self._regime.world
         return [world.store_names[store] for store in np.flatnonzero(world.open_stores(self._network))]
 
-    def step(self) -> None:
+    def _play_period(self) -> None:
         """Prices clear; the firms choose all at once; the period is logged; the moves and a new demand take effect.
 
         Where moves take effect in the same period, the firms choose first, and prices clear on the new network.

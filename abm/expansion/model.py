@@ -13,6 +13,7 @@ from abm.agents import Books, Firm, Option
 from abm.expansion.results import ExpansionRecord
 from abm.expansion.territory import Territory
 from abm.model import ask, check_firm_classes
+from abm.stepping import PeriodModel
 from equilibrium.dynamic.draws import draw_key, draw_shocks
 from equilibrium.dynamic.game import unpack
 from equilibrium.errors import InputError, check_count
@@ -24,7 +25,7 @@ from equilibrium.types import Floats
 _UNUSED = ("demand", "entry_costs", "exit_values", "public_spending")
 
 
-class ExpansionModel(mesa.Model):
+class ExpansionModel(PeriodModel):
     """Two chains that take turns to open stores. Get one from `Expansion.model`."""
 
     def __init__(
@@ -65,13 +66,14 @@ class ExpansionModel(mesa.Model):
         owners, firms = self._plan.owners(self.period), list(self.firms)
         return [(firms[owners[site]], self._names[site]) for site in np.flatnonzero(owners != NOBODY)]
 
-    def step(self) -> None:
+    def _play_period(self) -> None:
         """The firm whose turn it is goes through the markets and opens stores; both then earn a period's profit."""
         if self.period >= self._game.periods:
             raise InputError(f"The scenario ends after {self.period:,} periods. Ask for fewer, or move game.last_year.")
         firm, shocks = list(self.firms.values())[self.period % 2], 0.0
         turn = turn_of(self._game, self._plan, self.period, allocate=self._territory.allocate)
         self._oversize += turn.oversize
+        self._plan = self._plan.copy()  # the earlier plan must stay whole, in case this period is undone
         left = turn.budget
         for market, offer in enumerate(turn.offers):
             choice = ask(firm, self._options(firm, offer, turn.values(market, left)))
