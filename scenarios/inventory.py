@@ -20,7 +20,7 @@ def describe(world: World) -> dict[str, Any]:
         "people": dict(zip(world.populations, world.population.sum(axis=1).tolist(), strict=True)),
         "zones": 0 if market.kind == "grid" else len(market.zones),
         "cells": len(market.cells),
-        "area": float(market.area.sum()),
+        "area": float(market.area.sum()) if market.has_map else None,
         "crs": _crs_name(market.crs),
         "distance_unit": market.distance_unit,
         "trip_unit": world.trip_unit,

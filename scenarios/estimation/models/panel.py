@@ -41,6 +41,7 @@ class PanelModel(Model):
         self._settings, self._layers = settings, layers
         self.scenario = load_scenario(layers.folder / data_file(settings.scenario).path)
         self._world = world = self.scenario.world
+        world.market.check_map("estimating a dynamic panel, with its economies of density,", "use another model")
         if not world.industry.moves.slots > 0 or world.industry.moves.states > MAX_STATES:
             raise InputError(
                 f"scenario: its game must have a slot, and at most {MAX_STATES:,} states. Change the firms' `sites`."
