@@ -5,8 +5,11 @@
 The names in `__all__` are the public API. Each is imported on first use, so that the command line starts at once.
 """
 
+from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from chainstore.shadowing import shadowed_packages
 
 if TYPE_CHECKING:
     from abm.agents import Firm, Option
@@ -87,8 +90,21 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("chainstore")
     for module, names in _HOMES.items():
         if name in names:
+            _check_packages()
             return getattr(import_module(module), name)
     raise AttributeError(f"module 'chainstore' has no attribute {name!r}")
+
+
+@cache
+def _check_packages() -> None:
+    """Say so if a file of the user's hides one of our packages."""
+    shadowed = shadowed_packages()
+    if shadowed.keys() - {"visualizations"}:
+        raise ImportError("\n".join(shadowed.values()))
+    if shadowed:  # a program that draws nothing can go on
+        from equilibrium.errors import note
+
+        note(f"No picture or report can be made. {shadowed['visualizations']}")
 
 
 def __dir__() -> list[str]:

@@ -17,6 +17,7 @@ from chainstore.cli.commands import (
     setup,
     simulate,
 )
+from chainstore.cli.terminal import explained
 
 app = typer.Typer(
     name="chainstore",
@@ -32,9 +33,9 @@ _PANELS: dict[str, tuple[Callable[..., None], ...]] = {
     "Estimate": (estimate.estimate, estimate.simulate),
     "From the papers": (preemption.preemption, expansion.closures, estimate.static),
 }
-for panel, commands in _PANELS.items():
-    for command in commands:
-        app.command(rich_help_panel=panel)(command)
+for panel, listed in _PANELS.items():
+    for command in listed:
+        app.command(rich_help_panel=panel)(explained()(command))
 
 
 def _show_version(asked: bool) -> None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import signal
 import sys
-import threading
+import tempfile
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,13 +15,16 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import chainstore
-from equilibrium.errors import ChainstoreWarning, InputError, SolverError
+from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError
+from equilibrium.numerics.interrupts import handling
 from scenarios.wording import number
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 _SECONDS_WORTH_A_WORD = 10
+_LONGEST_CAUSE = 200  # in characters
+_PLAIN_SIGNS = str.maketrans({"−": "-", "±": "+/-", "×": "x"})
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -32,9 +36,19 @@ def _console(*, stderr: bool = False) -> Console:
     return console
 
 
+def _printable(text: str, console: Console) -> str:
+    """The text, with an escape for each character that the output's encoding lacks, as a pipe on Windows may."""
+    try:
+        text.encode(console.encoding)
+    except UnicodeEncodeError:
+        return text.translate(_PLAIN_SIGNS).encode(console.encoding, "backslashreplace").decode(console.encoding)
+    return text
+
+
 def say(text: str = "", *, style: str | None = None) -> None:
     """Print a line of results."""
-    _console().print(text, style=style, soft_wrap=True)
+    console = _console()
+    console.print(_printable(text, console), style=style, soft_wrap=True)
 
 
 def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, numbers: Sequence[str] = ()) -> None:
@@ -42,15 +56,16 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, numbe
     from rich import box
     from rich.table import Table
 
-    cells = [list(row) for row in rows]
+    console, cells = _console(), [list(row) for row in rows]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column, title in enumerate(header):
         numeric = title in numbers or any(not isinstance(row[column], str) for row in cells)
-        table.add_column(title, justify="right" if numeric else "left", overflow="fold")
+        table.add_column(_printable(title, console), justify="right" if numeric else "left", overflow="fold")
     for row in cells:
-        table.add_row(*(number(cell) if isinstance(cell, float | int) else str(cell) for cell in row))
+        texts = (number(cell) if isinstance(cell, float | int) else str(cell) for cell in row)
+        table.add_row(*(_printable(text, console) for text in texts))
     say()
-    _console().print(table)
+    console.print(table)
     say()
 
 
@@ -70,10 +85,11 @@ def load_to_solve(source: str, solver: str = "exact") -> chainstore.Scenario:
 
 @contextmanager
 def explained() -> Iterator[None]:
-    """Turn chainstore's errors into a message and an exit status, and its warnings into notes."""
+    """Turn any error into a message and an exit status, and warnings into notes."""
 
     def tell(label: str, message: object, style: str) -> None:
-        _console(stderr=True).print(f"{label}: {message}", style=style, soft_wrap=True)
+        console = _console(stderr=True)
+        console.print(_printable(f"{label}: {message}", console), style=style, soft_wrap=True)
 
     told: set[str] = set()
 
@@ -87,7 +103,7 @@ def explained() -> Iterator[None]:
             warnings.simplefilter("always", ChainstoreWarning)
             warnings.showwarning = note  # type: ignore[assignment]
             yield
-    except (InputError, SolverError) as error:
+    except ChainstoreError as error:
         tell("Error", error, "red")
         raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
     except MemoryError:
@@ -96,6 +112,24 @@ def explained() -> Iterator[None]:
     except KeyboardInterrupt:
         tell("Stopped", "earlier results are as they were.", "yellow")
         raise typer.Exit(130) from None
+    except (typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
+        raise  # typer deals with these
+    except Exception as error:
+        tell("Error", _crash_report(error), "red")
+        raise typer.Exit(1) from None
+
+
+def _crash_report(error: Exception) -> str:
+    """Save the traceback of an error that nothing expected, and return what to tell the user."""
+    cause = ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])[:_LONGEST_CAUSE]
+    heading = f"chainstore {chainstore.__version__}, Python {sys.version} on {sys.platform}\nCommand: {sys.argv}\n\n"
+    details = heading + "".join(traceback.format_exception(error))
+    try:
+        with tempfile.NamedTemporaryFile(prefix="chainstore-error-", suffix=".txt", delete=False) as file:
+            file.write(details.encode("utf-8", "backslashreplace"))
+    except OSError:
+        return f"chainstore failed unexpectedly, and could not save this traceback. Please report it.\n{details}"
+    return f"chainstore failed unexpectedly ({cause}). Please report it with the traceback, saved in {file.name}"
 
 
 @contextmanager
@@ -105,7 +139,7 @@ def working(out: Path) -> Iterator[Callable[[str, float], None]]:
 
     console = _console(stderr=True)
     bars = progress.Progress(
-        progress.SpinnerColumn(finished_text=" "),
+        progress.SpinnerColumn("line" if console.options.ascii_only else "dots", finished_text=" "),
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
@@ -125,21 +159,9 @@ def working(out: Path) -> Iterator[Callable[[str, float], None]]:
         bars.update(stages[stage], completed=done)
         bars.update(waiting, description="Working")
 
-    with explained(), _tidy_on_termination(), bars:
+    # Termination unwinds as Ctrl-C does, so that no scratch folder is left behind.
+    with explained(), handling([signal.SIGTERM], lambda number: sys.exit(128 + number)), bars:
         from scenarios.storage.folder import check_writable
 
         check_writable(out)
         yield report
-
-
-@contextmanager
-def _tidy_on_termination() -> Iterator[None]:
-    """Unwind on SIGTERM as on Ctrl-C, so that no scratch folder is left behind."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, earlier)

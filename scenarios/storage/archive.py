@@ -5,10 +5,9 @@ A file is a NumPy `.npz` archive of plain arrays, never pickles. docs/results.md
 
 import contextlib
 import dataclasses
+import errno
 import hashlib
 import os
-import tempfile
-import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,8 +15,9 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from equilibrium.errors import ChainstoreWarning
+from equilibrium.errors import note
 from equilibrium.numerics.checkpoints import Arrays
+from scenarios.storage.scratch import scratch_folder
 
 SOLUTION_FORMAT = 1
 _SOLVER_REVISION = 1  # raise it when a change to the solvers alters their answers
@@ -26,8 +26,11 @@ _KINDS = ("prices", "game", "fitted", "point", "checkpoint")
 
 
 def cache_folder() -> Path:
-    """`CHAINSTORE_CACHE` if it is set, or else the user's cache folder."""
-    return Path(os.environ.get("CHAINSTORE_CACHE") or platformdirs.user_cache_dir("chainstore"))
+    """`CHAINSTORE_CACHE` if it is set, or else the user's cache folder. Raises `OSError` if there is none."""
+    try:
+        return Path(os.environ.get("CHAINSTORE_CACHE") or platformdirs.user_cache_dir("chainstore"))
+    except RuntimeError as error:
+        raise OSError(errno.ENOENT, "This user has no home folder") from error
 
 
 def fingerprint(*parts: object) -> str:
@@ -52,8 +55,10 @@ def _leaves(part: object) -> Iterator[object]:
 
 def load_arrays(kind: str, key: str) -> Arrays | None:
     """None if the file is absent or damaged. Every array in an archive carries a checksum, which reading verifies."""
-    file = cache_folder() / f"{kind}-{key}.npz"
-    if not file.is_file():
+    try:
+        if not (file := cache_folder() / f"{kind}-{key}.npz").is_file():
+            return None
+    except OSError:  # the folder is out of reach, as `save_arrays` will say
         return None
     try:
         with file.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
@@ -64,24 +69,25 @@ def load_arrays(kind: str, key: str) -> Arrays | None:
             return {name: saved[name] for name in saved["contents"].tolist()}
     except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, SyntaxError, zipfile.BadZipFile):
         pass
-    warnings.warn(f"The saved solution {file} is damaged, so it is being recomputed.", ChainstoreWarning, stacklevel=2)
+    note(f"The saved solution {file} is damaged, so it is being recomputed.")
     return None
 
 
 def save_arrays(kind: str, key: str, arrays: Arrays) -> None:
     """Write under another name and then rename, so that no reader ever sees half a file."""
-    file = cache_folder() / f"{kind}-{key}.npz"
+    name, folder = f"{kind}-{key}.npz", None
     header = {"format": np.array(SOLUTION_FORMAT), "key": np.array(key), "contents": np.array(list(arrays))}
     try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=file.parent, prefix=".writing-") as scratch:
-            np.savez(Path(scratch) / file.name, allow_pickle=False, **header, **arrays)
-            (Path(scratch) / file.name).replace(file)
+        with scratch_folder(folder := cache_folder()) as scratch:
+            np.savez(scratch / name, allow_pickle=False, **header, **arrays)
+            (scratch / name).replace(folder / name)
     except OSError as error:
-        message = f"The solution could not be saved in {file.parent} ({error.strerror}). Set CHAINSTORE_CACHE."
-        warnings.warn(message, ChainstoreWarning, stacklevel=2)
+        note(
+            f"The solution could not be saved in {folder or 'the cache'} ({error.strerror}). "
+            "Set CHAINSTORE_CACHE to a folder that you can write."
+        )
     else:
-        _evict(file.parent)
+        _evict(folder)
 
 
 def discard_arrays(kind: str, key: str) -> None:

@@ -6,9 +6,6 @@ import os
 import platform
 import re
 import signal
-import tempfile
-import threading
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
@@ -18,8 +15,10 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from equilibrium.errors import ChainstoreWarning, InputError
+from equilibrium.errors import InputError, note
+from equilibrium.numerics.interrupts import handling
 from scenarios.files.geography.projection import LON_LAT
+from scenarios.storage.scratch import scratch_folder
 
 RESULTS_FORMAT = 1
 SUMMARY = "summary.json"
@@ -110,6 +109,8 @@ def file_stems(names: Iterable[str]) -> dict[str, str]:
 def with_coordinates(table: gpd.GeoDataFrame) -> pd.DataFrame:
     """The table with the middle of each shape in its place: `lon` and `lat`, or `x` and `y` on an abstract plane."""
     middle, plain = table.geometry.centroid, table.drop(columns="geometry")
+    if len(table) and middle.isna().all():  # the scenario has no map
+        return plain
     if table.crs is None:
         return plain.assign(x=middle.x, y=middle.y)
     middle = middle.to_crs(LON_LAT)
@@ -131,9 +132,8 @@ def provenance(inputs: Sequence[Path]) -> dict[str, Any]:
 def _filled_aside(folder: Path) -> Iterator[Path]:
     check_writable(folder)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
-            yield Path(scratch)
+        with scratch_folder(folder) as scratch:
+            yield scratch
     except OSError as error:
         raise InputError(f"{folder} cannot be written ({error.strerror or error}). Choose another folder.") from error
 
@@ -159,8 +159,7 @@ def _publish(scratch: Path, folder: Path, names: list[str], command: str, inputs
             for file in outdated:
                 file.unlink()
     if outdated and earlier_command != command:
-        message = f"{folder} still holds files from `{earlier_command}`, which its new {SUMMARY} does not describe."
-        warnings.warn(message, ChainstoreWarning, stacklevel=2)
+        note(f"{folder} still holds files from `{earlier_command}`, which its new {SUMMARY} does not describe.")
 
 
 def _swap_in(scratch: Path, folder: Path, names: list[str]) -> None:
@@ -190,16 +189,10 @@ def _earlier_results(folder: Path) -> tuple[str | None, set[str]]:
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Hold Ctrl-C and termination back until the block ends."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
     received: list[int] = []
-    kinds = (signal.SIGINT, signal.SIGTERM)
-    handlers = [signal.signal(kind, lambda number, _: received.append(number)) for kind in kinds]
     try:
-        yield
+        with handling([signal.SIGINT, signal.SIGTERM], received.append):
+            yield
     finally:
-        for kind, handler in zip(kinds, handlers, strict=True):
-            signal.signal(kind, handler)
         if received:
             signal.raise_signal(received[0])

@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import pytest
 from typer.testing import CliRunner
 
@@ -11,7 +14,8 @@ def command(tmp_path, monkeypatch):
 
     def run(*arguments, status=0):
         result = CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
-        assert result.exit_code == status, result.output
+        tracebacks = [Path(file).read_text("utf-8") for file in re.findall("traceback, saved in (.+)", result.output)]
+        assert result.exit_code == status and not tracebacks, "\n".join([result.output, *tracebacks])
         return result
 
     return run
