@@ -22,6 +22,11 @@ def plain(name: str) -> str:
     return " ".join(re.sub("[\u0300-\u036f]", "", letters).split())
 
 
+def spelling_key(name: str) -> str:
+    """The same for all the spellings that are read as one firm."""
+    return plain(name).replace(" ", "").rstrip(".")
+
+
 def matches(pattern: str, name: str) -> bool:
     """Whether a whole name fits a pattern, in which * stands for any text and ? for one character."""
     return _expression(pattern).fullmatch(plain(name)) is not None
@@ -59,15 +64,15 @@ def firms_of(typed: Sequence[str], firms: Sequence[FirmSection]) -> dict[str, st
     """The firm for each name. A name that no firm claims is a firm of its own, under its commonest spelling."""
     spellings: dict[str, str] = {}
     for name in (*(firm.name for firm in firms), *(name for name, _ in Counter(typed).most_common())):
-        spellings.setdefault(_key(name), name)
+        spellings.setdefault(spelling_key(name), name)
     found, named = {"": ""}, {firm.name for firm in firms}
     for name in dict.fromkeys(filter(None, typed)):
         claims = [firm.name for firm in firms if any(matches(pattern, name) for pattern in firm.patterns)]
-        spelling = name if name in named else spellings[_key(name)]
+        spelling = name if name in named else spellings[spelling_key(name)]
         if len(claims) > 1 and spelling not in named:
             raise InputError(f'firms: "{name}" fits the patterns of "{claims[0]}" and of "{claims[1]}". Narrow one.')
         found[name] = claims[0] if claims and spelling not in named else spelling
-    if respelt := [name for name, firm in found.items() if name != firm and _key(name) == _key(firm)]:
+    if respelt := [name for name, firm in found.items() if name != firm and spelling_key(name) == spelling_key(firm)]:
         note(f'"{respelt[0]}"{_more(respelt)} is read as "{found[respelt[0]]}", its other spelling.')
     for position, firm in enumerate(firms):
         _check_patterns(entry("firms", position, firm.name), firm, found, named)
@@ -92,10 +97,6 @@ def _check_patterns(key: str, firm: FirmSection, found: dict[str, str], named: s
 @lru_cache(maxsize=1 << 12)
 def _expression(pattern: str) -> re.Pattern[str]:
     return re.compile(re.escape(plain(pattern)).replace(r"\*", ".*").replace(r"\?", "."))
-
-
-def _key(name: str) -> str:
-    return plain(name).replace(" ", "").rstrip(".")
 
 
 def _more(names: Sequence[str]) -> str:

@@ -1,14 +1,19 @@
-"""Which columns of users' files hold what, and which stores belong to one chain."""
+"""Which columns of users' files hold what."""
 
 import re
 from collections import Counter
 from typing import NamedTuple
 
-from equilibrium.errors import InputError
-from scenarios.files.chains import matches, plain
+import numpy as np
+import pandas as pd
+
+from equilibrium.errors import InputError, note
+from scenarios.files.chains import plain, spelling_key, typed_firms
 from scenarios.files.columns import identifiers
 from scenarios.files.geography.sites import FIRM_HEADERS, NAME_HEADERS
-from scenarios.reading.table import Table
+from scenarios.reading.table import Table, folded
+from scenarios.starter.grouping import group_names, is_generic
+from scenarios.starter.patterns import Chain, declared_chains
 
 _PEOPLE_HEADERS = (
     *("population", "pop", "total population", "total pop", "tot pop", "people", "residents", "inhabitants"),
@@ -17,18 +22,20 @@ _PEOPLE_HEADERS = (
 )
 _ZONE_HEADERS = ("name", "zone", "GEOID", "GEOID20", "GEOID10", "GEO_ID", "FIPS", "code", "id")
 _FIPS_PARTS = ("STATEFP", "COUNTYFP", "TRACTCE", "BLKGRPCE")
-_TAIL = re.compile(
-    r"(?:[\s,/#.\-]+(?:\d+|no|nr|inc|llc|ltd|gmbh|pharmacy|drugstore|supermarket|store))+[\s.]*$", re.IGNORECASE
-)
-_FEWEST_STORES = 3
+_STORE_NAME_HEADERS = ("store name", "name", "store", "business name", "trade name", "dba name", "dba")
+_SITE_HEADERS = (*NAME_HEADERS, "street address", "full address", "osm id")
+_PLACE_HEADER = re.compile("addr|street|city|town|county|suburb|district|borough|neighbou?rhood|municipality|locality")
+_NO_CHAIN = {"independent", "independents", "unbranded", "none", "no", "other", "unknown", "unnamed", "na", "null", "-"}
+_COORDINATES = re.compile(r"\d\.\d{2,}°?\s*[NSEW]?[\s,;]+-?\d+\.\d{2,}|^-?\d+\.\d{3,}$")
 
 
-class Chain(NamedTuple):
-    """Stores that seem to belong together."""
+class Firms(NamedTuple):
+    """How a file of stores names their firms."""
 
-    name: str
-    patterns: list[str]
-    stores: int
+    columns: list[str]
+    independents: list[str]
+    site_column: str
+    chains: list[Chain]
 
 
 def people_column(zones: Table) -> str:
@@ -48,42 +55,65 @@ def zone_names(zones: Table) -> str | list[str] | None:
     return None
 
 
-def firm_column(stores: Table) -> str:
-    """The column of chains; or else that of names, in which they often stand."""
-    if column := stores.find(*FIRM_HEADERS, "store name", "name", "store"):
-        return column
-    raise InputError(
-        f"{stores.file}: no column plainly names the chains. Give --firm-column, one of {_headers(stores)}."
-    )
+def firms(stores: Table, column: str | None) -> Firms:
+    """Every row is a store. One without a chain goes by its own name or, if that says nothing, is a firm by itself."""
+    columns = _firm_columns(stores, column)
+    site_column = _site_column(stores, columns)
+    sites = [name or f"row {row}" for name, row in zip(stores.text(site_column), stores.frame.index, strict=True)]
+    values = list(zip(*map(stores.text, columns), strict=True))
+    independents = [""] if not all(map(any, values)) or not all(stores.text(site_column)) else []
+    independents += sorted({value for row in values for value in row if folded(value) in _NO_CHAIN})
+    named = [next((value for value in row if value and value not in independents), "") for row in values]
+    addresses = [
+        text for header in stores.frame.columns if _is_of_places(stores, header) for text in stores.text(header)
+    ]
+    groups = group_names(named, addresses)
+    if columns[-1] == stores.find(*_STORE_NAME_HEADERS):
+        grouped = {name for group in groups for name in group.members}
+        generic = [name for name in named if name not in grouped and is_generic(name)]
+        counts = Counter(map(spelling_key, generic))
+        independents += sorted({plain(name): name for name in generic if counts[spelling_key(name)] > 1}.values())
+    typed = typed_firms(stores, columns, independents, sites)
+    if len(columns) > 1:
+        lacking = np.array([not row[0] or row[0] in independents for row in values])
+        note(f'{stores.file}: "{columns[0]}" names no chain in {stores.rows(lacking)}, so "{columns[1]}" stands in.')
+    if (alone := np.array([firm != name for firm, name in zip(typed, named, strict=True)])).any():
+        note(f"{stores.file}: {stores.rows(alone)} has no name that tells its firm, so each is a firm of its own.")
+    return Firms(columns, independents, site_column, declared_chains(typed, groups))
 
 
-def site_names(stores: Table, of_firms: str) -> str:
+def _firm_columns(stores: Table, given: str | None) -> list[str]:
+    """The column of chains, and that of the stores' names if the first has gaps."""
+    names = stores.find(*_STORE_NAME_HEADERS)
+    found = [header for spelling in FIRM_HEADERS if (header := stores.find(spelling)) and any(stores.text(header))]
+    if names:  # an operator is often the holder of a franchise, whose chain shows in the store's name
+        found = [header for header in found if folded(header) != "operator" or all(stores.text(header))]
+    if not (first := stores.header(given) if given else next(iter(found), names)):
+        raise InputError(
+            f"{stores.file}: no column plainly names the chains. Give --firm-column, one of {_headers(stores)}."
+        )
+    has_gaps = any(not value or folded(value) in _NO_CHAIN for value in stores.text(first))
+    columns = [first, names] if has_gaps and names and names != first else [first]
+    if not any(any(stores.text(column)) for column in columns):
+        raise InputError(f'{stores.file}: column "{first}" is empty. Give --firm-column, one of {_headers(stores)}.')
+    return columns
+
+
+def _site_column(stores: Table, of_firms: list[str]) -> str:
     """The column that best tells stores apart, among those that could name them."""
-    found = [header for spelling in NAME_HEADERS if (header := stores.find(spelling)) and header != of_firms]
-    whole = [header for header in found if all(stores.text(header))]
-    return max(whole, key=lambda header: min(len(set(stores.text(header))), 0.9 * len(stores)), default=of_firms)
+    found = [header for spelling in _SITE_HEADERS if (header := stores.find(spelling)) and header != of_firms[0]]
+    texts = {header: stores.text(header) for header in found if _is_text(stores, header)}
+    whole = [header for header, names in texts.items() if all(names) and not any(map(_COORDINATES.search, names))]
+    return max(whole, key=lambda header: min(len(set(texts[header])), 0.9 * len(stores)), default=of_firms[-1])
 
 
-def chains(typed: list[str]) -> list[Chain]:
-    """From the largest down. Names are alike if they differ only in a tail such as "Pharmacy #12"."""
-    groups: dict[str, list[str]] = {}
-    for name in filter(None, typed):
-        groups.setdefault(plain(_stem(name)), []).append(name)
-    ranked = sorted(groups.values(), key=len, reverse=True)
-    found = []
-    for names in (names for rank, names in enumerate(ranked) if rank < 2 or len(names) >= _FEWEST_STORES):
-        stem = Counter(map(_stem, names)).most_common(1)[0][0]
-        if len(set(map(plain, names))) == 1:
-            found.append(Chain(Counter(names).most_common(1)[0][0], [], len(names)))
-        elif sum(matches(f"{stem}*", name) for name in typed) == len(names):
-            found.append(Chain(stem, [f"{stem}*"], len(names)))
-        else:
-            found.append(Chain(stem, sorted(set(names)), len(names)))
-    return found
+def _is_of_places(stores: Table, header: str) -> bool:
+    return bool(_PLACE_HEADER.search(folded(header))) and _is_text(stores, header)
 
 
-def _stem(name: str) -> str:
-    return _TAIL.sub("", name) or name
+def _is_text(stores: Table, header: str) -> bool:
+    """A cell of a JSON file may hold a list or a table instead."""
+    return bool(stores.frame[header].map(pd.api.types.is_scalar).all())
 
 
 def _headers(table: Table) -> str:

@@ -4,7 +4,7 @@ import os
 import tomllib
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
@@ -13,12 +13,14 @@ import tomlkit
 from abm.world import World
 from equilibrium.calibration.inversion import demand_today
 from equilibrium.errors import InputError
+from scenarios.files.geography.sites import without_copies
 from scenarios.files.scenario import build_world
 from scenarios.files.schema import ScenarioFile
 from scenarios.reading.layers import Layers
 from scenarios.reading.source import DataFile
 from scenarios.reading.toml import blame, validate
 from scenarios.starter import STAND_IN_REMARKS, guesses
+from scenarios.starter.patterns import Chain
 from scenarios.storage.folder import write_new_files
 
 _TEMPLATES = Path(__file__).parent / "templates"
@@ -28,8 +30,17 @@ _VIABLE = 0.8  # a usual new store's fixed cost over what it would add to its ch
 _FILLED, _OPENINGS_PER_SLOT = 0.4, 0.02  # in the long run
 
 
-def write_starter(zones: str, stores: str, folder: Path, people_column: str | None, firm_column: str | None) -> Path:
-    """Write a scenario that runs, with two policies and a file of facts. Returns the scenario's path."""
+class Starter(NamedTuple):
+    """What was written."""
+
+    file: Path
+    chains: list[Chain]
+    stores: int
+    fixed_cost: float
+
+
+def write_starter(zones: str, stores: str, folder: Path, people_column: str | None, firm_column: str | None) -> Starter:
+    """Write a scenario that runs, with two policies and a file of facts."""
     layers = Layers(Path())
     with blame("--zones"):
         zones_file = _file_of(zones)
@@ -38,11 +49,9 @@ def write_starter(zones: str, stores: str, folder: Path, people_column: str | No
         keys: dict[str, Any] = {"people_column": people, "zone_names": guesses.zone_names(table)}
     with blame("--stores"):
         stores_file = _file_of(stores)
-        table = layers.points(stores_file)
-        firms = table.header(firm_column) if firm_column else guesses.firm_column(table)
-        if not (chains := guesses.chains(table.text(firms))):
-            raise InputError(f'{table.file}: column "{firms}" is empty. Give --firm-column.')
-        keys |= {"firm_column": firms, "site_names": guesses.site_names(table, firms), "chains": chains}
+        firms = guesses.firms(without_copies(layers.points(stores_file)), firm_column)
+    chains = firms.chains
+    keys |= {"firms": firms, "chains": chains}
     keys |= {"movers": min(_MOVERS, len(chains)), "taste_dispersion": _TASTE_DISPERSION, "remarks": STAND_IN_REMARKS}
     keys |= {"name": Path(stores_file.path).name.partition(".")[0]}
     keys |= {"zones": _written(zones_file, zones_file.path), "stores": _written(stores_file, stores_file.path)}
@@ -50,7 +59,7 @@ def write_starter(zones: str, stores: str, folder: Path, people_column: str | No
     keys |= {"zones": _seen_from(zones_file, folder), "stores": _seen_from(stores_file, folder)}
     names = [file.stem for file in sorted(_TEMPLATES.glob("*.jinja")) if len(chains) > 1 or "merger" not in file.stem]
     write_new_files(folder, {name: _render(name, keys).encode() for name in names})
-    return folder / "scenario.toml"
+    return Starter(folder / "scenario.toml", chains, keys["facts"]["stores"], keys["fixed_cost"])
 
 
 def _stand_ins(keys: dict[str, Any], layers: Layers) -> dict[str, Any]:

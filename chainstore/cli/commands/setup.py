@@ -1,8 +1,9 @@
 """The commands that set up a scenario."""
 
+import re
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,8 +12,13 @@ from chainstore.cli import options, summaries
 from chainstore.cli.commands import expansion
 from chainstore.cli.terminal import explained, say, show_table, working
 from scenarios.examples import SPECIFICATION, copy, descriptions
+from scenarios.wording import number
+
+if TYPE_CHECKING:
+    from scenarios.starter.writing import Starter
 
 _OWN = "From your own files"
+_MOST_CHAINS, _MOST_NAMES = 30, 4
 
 
 def examples() -> None:
@@ -46,10 +52,32 @@ def init(
             raise chainstore.InputError("Give both --zones and --stores, or else an example's name.")
         from scenarios.starter.writing import write_starter
 
-        file = write_starter(zones, stores, folder, people_column, firm_column)
-    say(f"Wrote {file}, with policies and facts.toml beside it. Its costs and tastes are stand-ins.")
+        written = write_starter(zones, stores, folder, people_column, firm_column)
+    _show_chains(written)
+    say(f"Wrote {written.file}, with policies and facts.toml beside it. Its costs and tastes are stand-ins.")
+    say(
+        f"Every store has the same fixed cost, {number(written.fixed_cost)} a year, whether or not its chain has slots."
+    )
     named = shlex.quote(str(folder))
     say(f"Next: chainstore check {named}. Then put what you know in facts.toml, and: chainstore calibrate {named}")
+
+
+def _show_chains(written: "Starter") -> None:
+    shown, hidden = written.chains[:_MOST_CHAINS], written.chains[_MOST_CHAINS:]
+    rows: list[list[object]] = [[chain.name, chain.stores, _some_names(chain.typed)] for chain in shown]
+    if hidden:
+        rows.append([f"{len(hidden):,} smaller chains", sum(chain.stores for chain in hidden), "see the scenario"])
+    if others := written.stores - sum(chain.stores for chain in written.chains):
+        rows.append(["other firms", others, "each name is a firm of its own"])
+    show_table(["chain", "stores", "names in the file"], rows)
+    say("The chains are guessed from the names. To move a store, edit its chain's `patterns`.")
+
+
+def _some_names(names: list[str]) -> str:
+    """One name of each wording comes first, since a wrong guess shows among those."""
+    by_wording = {"".join(filter(str.isalpha, re.split(r"[#/\d]", name.casefold())[0])): name for name in names[::-1]}
+    shown = [name for name in names if name in by_wording.values()][:_MOST_NAMES]
+    return "; ".join(shown) + (f"; and {len(names) - len(shown):,} more" if len(names) > len(shown) else "")
 
 
 def check(context: typer.Context, scenario: options.Scenario, out: options.Out = options.OUT) -> None:

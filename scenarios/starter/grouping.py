@@ -1,0 +1,226 @@
+"""Which stores belong to one chain, judged by their names.
+
+A chain is a phrase that several names share, wherever it stands in them. Unrelated stores share words too, so the rest
+of each name must bear it out. The more ordinary the phrase, the more evidence it needs.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from rapidfuzz import process
+from rapidfuzz.distance import OSA
+
+from scenarios.files.chains import plain
+from scenarios.starter.names import GENERIC, Phrase, StoreName, Word, key_of, read_names
+from scenarios.starter.vocabulary import FILLERS, FORMATS, PLACE_ENDINGS, SHOPS, STREETS, TRADES
+
+_FEWEST_STORES = 3  # that make a chain, where the evidence is not plain
+_NEARLY_ALL = 0.8
+_SHORTEST_MISSPELT = 6  # letters. Shorter words that differ in one letter are usually different words.
+
+
+class Group(NamedTuple):
+    """The names of one chain."""
+
+    name: str
+    spellings: list[str]
+    """Of the phrase that the names share, from the commonest down."""
+    members: list[str]
+    """The whole names, as typed."""
+
+
+def group_names(typed: Sequence[str], addresses: Iterable[str] = ()) -> list[Group]:
+    """The chains among the names, one for each store. `addresses` show which words are the names of places."""
+    search = _Search(*read_names(typed, addresses))
+    return [*search.groups(needs_proof=True), *search.groups(needs_proof=False)]
+
+
+def is_generic(typed: str) -> bool:
+    """Whether a name only says what kind of store it is, as "Food Mart" does."""
+    name = StoreName.of(typed, 1)
+    texts = {word.text for word in name.words}
+    return not name.numbered and texts <= FILLERS | SHOPS | TRADES and not texts <= FILLERS
+
+
+class _Search:
+    """Takes chains out of the list one by one, from the phrase with most stores down."""
+
+    def __init__(self, names: list[StoreName], places: set[str]) -> None:
+        self.places, self.left = places, set(names)
+        # The longer the list, the more names share a word by chance. These thresholds were set on real lists.
+        stores = sum(name.stores for name in names)
+        self.fewest_proofs, self.fewest_unproven = max(2.0, math.sqrt(stores) / 6), max(_FEWEST_STORES, stores / 50)
+        self.stems = Counter[str]()
+        self.uses: dict[str, dict[StoreName, Phrase]] = defaultdict(dict)
+        for name in names:
+            self.stems[name.stem] += name.stores
+            for phrase in name.phrases():
+                self.uses[key_of(phrase.words)].setdefault(name, phrase)
+        self.keys = list(self.uses)
+
+    def groups(self, *, needs_proof: bool) -> Iterable[Group]:
+        """Those that numbers, places or repeated names prove; or else those that only share a distinctive phrase."""
+        counts = {key: _stores(self._uses_left(key)) for key in self.uses}
+        for key in sorted((key for key in counts if counts[key] > 1), key=lambda key: (-counts[key], len(key), key)):
+            uses = self._uses_left(key)
+            members = [] if _stores(uses) < 2 else self._proven(uses) if needs_proof else self._likely(uses)
+            if _stores(members) > 1 and not _are_numbered_firms(members):
+                members += self._misspelt(key, members)
+                self.left -= {phrase.name for phrase in members}
+                yield _group(members)
+
+    def _uses_left(self, key: str) -> list[Phrase]:
+        return [phrase for name, phrase in self.uses[key].items() if name in self.left]
+
+    def _proven(self, uses: list[Phrase]) -> list[Phrase]:
+        proofs = [phrase for phrase in uses if self._is_proof(phrase)]
+        if _is_ordinary(uses):
+            return self._of_ordinary_words(uses)
+        if proofs and (_is_part_of_a_longer_name(proofs) or _always_follows_a_word(proofs)):
+            return []
+        if self._may_be_a_place(uses):
+            is_proven = _stores(proofs) >= max(_FEWEST_STORES, self.fewest_proofs, _NEARLY_ALL * _stores(uses))
+            return proofs if is_proven else _bare(uses)
+        if _stores(proofs) < max(self.fewest_proofs, _stores(uses) / 2):
+            # The second round may yet find that all of them are one chain.
+            return [] if self._likely(uses) else _bare(uses, but_for=FORMATS)
+        return [phrase for phrase in uses if self._is_proof(phrase) or _fits_in(phrase, proofs)]
+
+    def _of_ordinary_words(self, uses: list[Phrase]) -> list[Phrase]:
+        """Names such as "Joe's Market" are one chain's only if they are the same, or if their stores are numbered."""
+        bare, words = _bare(uses), _words_of(uses)
+        if all(word.text in GENERIC for word in words):
+            return bare if _are_numbered(bare) else []
+        if len(words) == 1:
+            return bare
+        leading = [phrase for phrase in uses if not phrase.before and self._is_proof(phrase)]
+        if _are_numbered(leading) and not _is_part_of_a_longer_name(leading):
+            return leading
+        if self._likely(uses):
+            return []
+        return [phrase for phrase in leading if set(phrase.after) <= FORMATS] if bare else []
+
+    def _likely(self, uses: list[Phrase]) -> list[Phrase]:
+        words, branches = _words_of(uses), [phrase for phrase in uses if _could_be_a_branch(phrase)]
+        if _is_ordinary(uses):
+            # "Mill Lane Family Dollar" may be a branch, but "Mill Lane Family Market" is anybody's name.
+            if len(words) == 1 or any(word.text in GENERIC or word.initials for word in words):
+                return []
+            branches = [phrase for phrase in branches if not set(phrase.before + phrase.after) & SHOPS]
+        if self._may_be_a_place(uses) or _is_part_of_a_longer_name(uses) or words[0].text in GENERIC:
+            return []
+        return branches if _stores(branches) >= max(self.fewest_unproven, _stores(uses) * 2 / 3) else []
+
+    def _is_proof(self, phrase: Phrase) -> bool:
+        """Whether the rest of the name is what a chain would add to its own."""
+        name, rest = phrase.name, [word for word in phrase.before + phrase.after if word not in FORMATS]
+        if own := [word for word in rest if word not in GENERIC and not (name.numbered and len(word) <= 2)]:
+            return self._is_place(own) and _could_be_a_branch(phrase)
+        if phrase.start >= name.branch:
+            return False
+        return not rest or name.numbered or self.stems[name.stem] >= _FEWEST_STORES
+
+    def _is_place(self, words: list[str]) -> bool:
+        return words[-1] in STREETS or all(word in self.places for word in words)
+
+    def _may_be_a_place(self, uses: list[Phrase]) -> bool:
+        words = [word.text for word in _words_of(uses) if word.text not in GENERIC]
+        return self._is_place(words) or words[-1].endswith(PLACE_ENDINGS)
+
+    def _misspelt(self, key: str, members: list[Phrase]) -> list[Phrase]:
+        """Rare phrases that are one slip away from a chain's, in names that are otherwise like the chain's."""
+        is_ordinary, right = _is_ordinary(members), {word.text for phrase in members for word in phrase.words}
+        letters = sum(len(word.text) for word in _words_of(members) if word.text not in GENERIC)
+        if letters < _SHORTEST_MISSPELT or _stores(members) < _FEWEST_STORES:
+            return []
+        found, rests = {phrase.name: phrase for phrase in members}, [(one.before, one.after) for one in members]
+        for other, *_ in process.extract(key, self.keys, scorer=OSA.distance, score_cutoff=1, limit=None):
+            uses = self._uses_left(other)
+            if other[0] != key[0] or not 0 < _stores(uses) <= max(1, _stores(members) / 4):
+                continue
+            for phrase in uses:
+                is_a_slip = not any(word.is_ordinary for word in phrase.words if word.text not in right)
+                says_more = set(phrase.after) & (SHOPS | TRADES)
+                is_alike = (phrase.before, phrase.after) in rests or (self._is_proof(phrase) and not says_more)
+                if is_a_slip and is_alike and (phrase.name.numbered or not is_ordinary):
+                    found.setdefault(phrase.name, phrase)
+        return list(found.values())[len(members) :]
+
+
+def _bare(uses: list[Phrase], but_for: frozenset[str] = frozenset()) -> list[Phrase]:
+    """The names that are nothing but the phrase, apart from a store's number and branch; if there are several."""
+    bare = [phrase for phrase in uses if not phrase.before and set(phrase.after) <= but_for]
+    return bare if _stores(bare) > 1 else []
+
+
+def _could_be_a_branch(phrase: Phrase, other_trades: frozenset[str] = TRADES) -> bool:
+    """It could in "Zephyr Northam"; not in "Zephyr Fish Bar", "Zephyr Road Market" or "Lee's Market Zephyr"."""
+    before, rest = set(phrase.before), set(phrase.before + phrase.after)
+    if rest & other_trades or (before & SHOPS and before - GENERIC and phrase.before[-1] not in STREETS):
+        return False
+    if phrase.after and phrase.after[0] in STREETS and (len(phrase.after) == 1 or phrase.after[1] in GENERIC):
+        return False
+    return not (phrase.words[-1].possessive and rest & SHOPS)
+
+
+def _fits_in(phrase: Phrase, proofs: list[Phrase]) -> bool:
+    """Whether a name that proves nothing by itself belongs to the chain that others have proved."""
+    if set(phrase.before) - FORMATS - SHOPS and not any(proof.before for proof in proofs):
+        return False  # the chain puts its name first
+    other_trades = TRADES.difference(*(proof.after for proof in proofs))
+    if phrase.name.numbered or _could_be_a_branch(phrase, other_trades):
+        return True
+    rest, possessive = set(phrase.before + phrase.after), phrase.words[-1].possessive
+    is_spelt_alike = any(proof.words[-1].possessive == possessive for proof in proofs)
+    return rest <= GENERIC and is_spelt_alike and not (possessive and rest & other_trades)
+
+
+def _is_part_of_a_longer_name(uses: list[Phrase]) -> bool:
+    """Whether the words beside the phrase recur, as they do for "Copper" among "Copper Kettle" and "Copper Leaf"."""
+    before, after = Counter[str](), Counter[str]()
+    for phrase in uses:
+        if phrase.before and phrase.before[-1] not in GENERIC and phrase.before[-1] not in STREETS:
+            before[phrase.before[-1]] += phrase.name.stores
+        if phrase.runs_on or (phrase.after and phrase.after[0] not in GENERIC):
+            after["" if phrase.runs_on else phrase.after[0]] += phrase.name.stores
+    recurring = (sum(count for count in side.values() if count > 1) for side in (before, after))
+    return max(recurring) >= _NEARLY_ALL * _stores(uses)
+
+
+def _always_follows_a_word(uses: list[Phrase]) -> bool:
+    """As "Lion" follows "Food"."""
+    before = {phrase.before[-1] if phrase.before else "" for phrase in uses}
+    return len(before) == 1 and before <= SHOPS
+
+
+def _are_numbered(uses: list[Phrase]) -> bool:
+    numbered = [phrase for phrase in uses if phrase.name.numbered]
+    return _stores(numbered) >= max(_FEWEST_STORES, _NEARLY_ALL * _stores(uses))
+
+
+def _are_numbered_firms(members: list[Phrase]) -> bool:
+    """A store's number is its own, so names such as "Chain 1" and "Chain 2" that each recur are those of two firms."""
+    return all(phrase.name.numbered and phrase.name.stores > 1 for phrase in members)
+
+
+def _is_ordinary(uses: list[Phrase]) -> bool:
+    return all(word.is_ordinary for word in _words_of(uses))
+
+
+def _words_of(uses: list[Phrase]) -> list[Word]:
+    """The phrase in its most divided spelling, so that "Quickstop" is known for two ordinary words."""
+    return max(([word for word in phrase.words if not word.is_filler] for phrase in uses), key=len)
+
+
+def _stores(uses: Iterable[Phrase]) -> int:
+    return sum(phrase.name.stores for phrase in uses)
+
+
+def _group(members: list[Phrase]) -> Group:
+    spellings = Counter[str]()
+    for phrase in members:
+        spellings[phrase.typed] += phrase.name.stores
+    ranked, names = [spelling for spelling, _ in spellings.most_common()], [phrase.name.typed for phrase in members]
+    return Group(names[0] if len(set(map(plain, names))) == 1 else ranked[0], ranked, names)
