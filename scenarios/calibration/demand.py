@@ -1,5 +1,6 @@
 """The first stage: tastes, qualities and marginal costs, from the trade of the stores that are open at the start."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -31,6 +32,7 @@ _PINNED_BY = {
     "marginal_cost": {"price", "total_sales", "store_sales"},
 }
 _USUAL_MARKUP = 1.3  # in taste dispersions
+_OUT_OF_SCALE = 3.0  # sales that differ by more than this factor from the scenario's are in another money
 _ROUNDING = 0.02  # of shares that should sum to 1
 
 
@@ -62,16 +64,39 @@ class DemandStage:
         self.targets |= {("store_sales", site): Target(sales) for site, sales in self.sales.items()}
         self._check_possible()
 
+    def money_factor(self) -> float:
+        """How many units of the facts' money make one of the scenario's, judged by what a customer spends."""
+        facts, world = self.facts, self.world
+        sold = (facts.total_sales, ("total_sales", "")) if facts.total_sales else (self.sales.sum(), _SUMMED_SALES)
+        # One of these can only be kept if the scenario is in the facts' money already.
+        if {"money", *_PINNED_BY} & set(self.keep) or not (facts.price or sold[0]):
+            return 1.0
+        today = {("price", ""): world.column("marginal_cost")[self.is_open].mean() + world.taste_dispersion}
+        with suppress(SolverError):  # nobody may buy
+            today = self.measure(world)
+        if facts.price:
+            factor = facts.price / today["price", ""] if today["price", ""] > 0 else 1.0
+        else:
+            factor = sold[0] / today[sold[1]] if today.get(sold[1], 0.0) > 0 else 1.0
+            if facts.share_buying:
+                factor *= today.get(("share_buying", ""), facts.share_buying) / facts.share_buying
+            elif 1.0 / _OUT_OF_SCALE < factor < _OUT_OF_SCALE:  # such sales tell how many buy, and not what they pay
+                return 1.0
+        return 1.0 if abs(factor - 1.0) <= SMOOTH.tolerance else float(f"{factor:.8g}")
+
+    def stretch(self, taste_dispersion: float) -> float:
+        """The factor on differences in quality and in outside utility at which they sway as many people as before."""
+        return 1.0 if {"money", "quality"} & set(self.keep) else taste_dispersion / self.world.taste_dispersion
+
     def fit(self, progress: Progress) -> tuple[Changes, Search]:
         """A search over a few numbers. Inside it, prices are in equilibrium and stores' sales are inverted."""
         directions, member = self._directions(), self.at_site.astype(float)
-        inverted = len(self.sales) > 1 and "quality" not in self.keep
         by_site = np.zeros(len(self.sales))  # in taste dispersions; each inversion starts from the last
 
         def model(values: dict[Key, float]) -> dict[Key, float]:
             nonlocal by_site
             game, mu = self._game(values, directions), values[_TASTE]
-            if not inverted:
+            if not self._inverts:
                 return self._measured(game, values[_TRAVEL])
             added, demand = match_sales(game, self.is_open, member, self.sales.to_numpy(), mu * by_site)
             by_site = added / mu
@@ -86,10 +111,18 @@ class DemandStage:
         changes |= {key[0]: found.values[key] for key in (_TRAVEL, _TASTE) if key in found.fitted}
         if _COST in found.fitted:
             changes["marginal_cost"] = game.marginal_cost
-        if inverted or any(name == "quality" for name, _ in found.fitted):
-            own = self.world.column("quality")
+        if self.fits_quality(found) or self.stretch(game.taste_dispersion) != 1.0:
+            own = self._stretched(self.world.column("quality"), game.taste_dispersion)
             changes["quality"] = own + self._extended(game.quality - own + game.taste_dispersion * by_site @ member)
         return changes, found
+
+    def fits_quality(self, found: Search) -> bool:
+        """Whether the facts moved any store's quality."""
+        return self._inverts or any(name == "quality" for name, _ in found.fitted)
+
+    @property
+    def _inverts(self) -> bool:
+        return len(self.sales) > 1 and "quality" not in self.keep
 
     def measure(self, world: World) -> dict[Key, float]:
         """Every fact's value in a world that differs only in its parameters."""
@@ -118,13 +151,18 @@ class DemandStage:
 
     def _game(self, values: dict[Key, float], directions: dict[Key, Bools]) -> PriceGame:
         game, rate = self.world.industry.prices, values[_TRAVEL] * self.world.travel_cost_factor
+        quality, mu = self._stretched(game.quality, values[_TASTE]), values[_TASTE]
         return replace(
             game,
             travel_cost=np.multiply(rate, self.length, out=self.length.copy(), where=self.world.in_reach),
-            taste_dispersion=values[_TASTE],
-            quality=game.quality + sum(values[key] * stores for key, stores in directions.items()),
+            taste_dispersion=mu,
+            outside_utility=game.outside_utility + (self.stretch(mu) - 1.0) * self.world.outside_utility_shift,
+            quality=quality + sum(values[key] * stores for key, stores in directions.items()),
             marginal_cost=rescaled(game.marginal_cost, self._counted, values[_COST]),
         )
+
+    def _stretched(self, quality: Floats, taste_dispersion: float) -> Floats:
+        return quality + (self.stretch(taste_dispersion) - 1.0) * (quality - quality[self._counted].mean())
 
     @property
     def _counted(self) -> Bools:

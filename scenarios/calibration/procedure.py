@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abm.world import World
@@ -16,7 +17,9 @@ from equilibrium.calibration.fitting import SMOOTH
 from equilibrium.errors import InputError, SolverError, note
 from equilibrium.types import Progress
 from scenarios.calibration import report, rewriting
+from scenarios.calibration.bystanders import like_fixed_costs
 from scenarios.calibration.demand import DemandStage
+from scenarios.calibration.money import MONEY
 from scenarios.calibration.schema import FACTS_FORMAT, FactsFile
 from scenarios.calibration.targets import Changes, Key
 from scenarios.calibration.turnover import TurnoverStage
@@ -37,9 +40,12 @@ class Calibrated:
     """The result, before it has a folder."""
 
     scenario: LoadedScenario
+    """In the facts' money."""
     text: str
-    """Of the scenario's file."""
+    """Of its file."""
     changes: Changes
+    fitted: set[str]
+    """The parameters that the facts moved."""
     fit: pd.DataFrame
     parameters: pd.DataFrame
     summary: dict[str, Any]
@@ -47,14 +53,18 @@ class Calibrated:
 
     def texts(self, folder: Path) -> dict[str, str]:
         """By name, the new scenario and its policies as they should stand in a folder."""
-        fitted = [name for name in report.PARAMETERS if name in self.changes]
+        fitted = [name for name in report.PARAMETERS if name in self.fitted]
         outcome = "Every fact is met" if self.summary["met"] else "Some facts are not met"
         remarks = [f"Fitted to facts: {', '.join(fitted) or 'nothing'}. {outcome}: see fit.csv."]
         if kept := [name for name in report.PARAMETERS if name not in fitted]:
             remarks.append(f"Not fitted, and so no better founded than before: {', '.join(kept)}.")
+        if (factor := self.summary["money_factor"]) != 1.0:
+            remarks.insert(0, f"Amounts of money were first multiplied by {factor:g}, into the facts' unit.")
         remarks.append("The comments below are older than the fitted numbers.")
         text = rewriting.scenario_text(self.scenario, self.text, self.changes, remarks, folder)
-        return {rewriting.SCENARIO: text} | rewriting.policy_texts(self.scenario.path.parent, folder)
+        keep = set(self.summary["facts"]["keep"])
+        keys = () if "policies" in keep else MONEY - keep
+        return {rewriting.SCENARIO: text} | rewriting.policy_texts(self.scenario.path.parent, folder, factor, keys)
 
 
 def calibrate(scenario: LoadedScenario, source: FactsSource | None, solving: Solving, progress: Progress) -> Calibrated:
@@ -68,24 +78,36 @@ def calibrate(scenario: LoadedScenario, source: FactsSource | None, solving: Sol
         turnover = TurnoverStage(facts, scenario.world, solving, scenario.source)
         if not demand.targets and not turnover.targets:
             raise InputError("there is no fact to fit. Give one, such as `margin = 0.25` under [demand].")
-    changes, searches = Changes(), []
+    original, factor = scenario.world, demand.money_factor()
+    scenario, text = rewriting.converted(scenario, text, factor, MONEY - set(facts.keep))
+    demand.world, changes, searches = scenario.world, Changes(), []
     if demand.targets:
         changes, search = demand.fit(progress)
         searches.append(search)
+        # The slopes on columns are stretched in the file itself, where the stores' own values could not show them.
+        stretch = demand.stretch(search.values["taste_dispersion", ""])
+        scenario, text = rewriting.converted(scenario, text, stretch, ("quality", "outside_utility_by"))
     if turnover.targets:
         more, search = turnover.fit(_changed(scenario.world, changes), progress)
         searches.append(search)
         changes |= more
-    world, rows = _as_written(scenario, text, changes), []
+    costs, on_costs = np.asarray(changes.get("fixed_cost", scenario.world.column("fixed_cost"))), list[str]()
+    if "fixed_cost" not in facts.keep:
+        costs, on_costs = like_fixed_costs(scenario, costs, in_step="money" not in facts.keep)
+    world, rows = _as_written(scenario, text, changes | {"fixed_cost": costs}), []
     if turnover.targets:
         rows = report.fit_rows(turnover.targets, turnover.measure(world, progress), turnover.precision.tolerance)
     before, after = dict[Key, float](), demand.measure(world)
     with suppress(SolverError):  # nobody may have bought, before
-        before = demand.measure(scenario.world)
+        before = demand.measure(original)
     fit = pd.DataFrame(report.fit_rows(demand.targets, after, SMOOTH.tolerance) + rows)
-    summary = report.verdict(facts, fit, searches, changes, world)
+    fitted = set(changes)
+    if not demand.fits_quality(searches[0]):
+        fitted.discard("quality")
+    summary = report.verdict(facts, fit, searches, fitted, world)
+    summary |= {"money_factor": factor}
     summary |= {
-        "findings": report.findings(summary, changes, before, after),
+        "findings": report.findings(summary, facts.keep, fitted, before, after) + on_costs,
         "solver": None if turnover.solving.solver.name == "auto" else turnover.solving.solver.name,
         "tolerance": {"demand": SMOOTH.tolerance, "stores": turnover.precision.tolerance},
         "implied": {name: float(after[name, ""]) for name in _IMPLIED if (name, "") in after},
@@ -94,9 +116,9 @@ def calibrate(scenario: LoadedScenario, source: FactsSource | None, solving: Sol
     }
     if not summary["met"]:
         note(f"The calibrated scenario misses {len(summary['conflicts']):,} of the {len(fit):,} facts.")
-    parameters = report.parameter_table(scenario.world, world, [firm.name for firm in scenario.settings.firms])
+    parameters = report.parameter_table(original, world, [firm.name for firm in scenario.settings.firms])
     inputs = [*scenario.inputs, *([path] if path else []), *layers.read_so_far]
-    return Calibrated(scenario, text, changes, fit, parameters, summary, inputs)
+    return Calibrated(scenario, text, changes | {"fixed_cost": costs}, fitted, fit, parameters, summary, inputs)
 
 
 def _read_facts(source: FactsSource | None, beside: Path) -> tuple[str, Path | None, FactsFile]:

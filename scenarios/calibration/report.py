@@ -41,7 +41,7 @@ def fit_rows(targets: Mapping[Key, Target], found: Mapping[Key, float], toleranc
 
 
 def parameter_table(before: World, after: World, named: Collection[str]) -> pd.DataFrame:
-    """A firm's value is the mean over its stores or, for the costs of the dynamic game, over its slots."""
+    """A firm's value is the mean over its stores or, for the costs of the dynamic game, over its slots if any."""
     rows: list[tuple[str, str, float, float]] = []
     firms = before.stores["firm"].where(before.stores["firm"].isin(named), "other firms")
     for name in PARAMETERS:
@@ -49,7 +49,9 @@ def parameter_table(before: World, after: World, named: Collection[str]) -> pd.D
             rows.append((name, "", getattr(before, name), getattr(after, name)))
             continue
         both = pd.DataFrame({"before": before.stores[name], "after": after.stores[name]})
-        both = both[before.stores["movable"]] if name in ("fixed_cost", "entry_cost") else both
+        if name in ("fixed_cost", "entry_cost"):
+            without_slots = ~before.stores["firm"].isin(before.players)
+            both = both[before.stores["movable"] | (without_slots & (name == "fixed_cost"))]
         means = both.groupby(firms, sort=False).mean()
         alike = len(means) > 1 and np.allclose(means, means.iloc[0], rtol=1e-9, atol=0.0)
         means = means.iloc[:1].set_axis([""]) if alike else means
@@ -81,7 +83,11 @@ def verdict(
 
 
 def findings(
-    found: dict[str, Any], changed: Collection[str], before: Mapping[Key, float], after: Mapping[Key, float]
+    found: dict[str, Any],
+    keep: Collection[str],
+    changed: Collection[str],
+    before: Mapping[Key, float],
+    after: Mapping[Key, float],
 ) -> list[str]:
     """The verdict in words. `before` and `after` are the demand stage's measures."""
     said, conflicts = [], sorted(found["conflicts"], key=lambda row: -abs(row["miss"]))
@@ -99,9 +105,20 @@ def findings(
             "In the long run as many stores open as close, so the two rates are one fact. "
             "For a market that is growing or shrinking, give early_opening_rate and early_closing_rate."
         )
+    if (factor := found["money_factor"]) != 1.0:
+        where, remedy = (
+            "the scenario and in its policies",
+            ' If they were in it already, add keep = ["money"] to the facts, or ["policies"] for those alone.',
+        )
+        if "policies" in keep:
+            where, remedy = "the scenario", ""
+        said.append(
+            f"Amounts of money in {where} were first multiplied by {number(factor)}, into the facts' unit.{remedy}"
+        )
+    left = "kept as it was" if factor == 1.0 else "only converted"
     for name, facts in found["not_pinned"].items():
         what = "the general level of quality" if name == "quality" and name in changed else name
-        said.append(f"The facts do not pin down {what}, so it is kept as it was. To fit it, add {facts}.")
+        said.append(f"The facts do not pin down {what}, so it is {left}. To fit it, add {facts}.")
     if found["barely_pinned"]:
         names = ", ".join(found["barely_pinned"])
         said.append(f"At the values found, the facts hardly depend on {names}. Do not rely on that part of the fit.")
@@ -114,9 +131,10 @@ def _side_effects(found: dict[str, Any], before: Mapping[Key, float], after: Map
     if "quality" in found["not_pinned"] and not 0.05 < share < 0.999:
         said.append(f"With that quality, {share:.2%} of the people buy. Give demand.share_buying if that is wrong.")
     profits = [one.get(("margin", ""), 0.0) * one.get(("total_sales", ""), 0.0) for one in (after, before)]
+    profits[1] *= found["money_factor"]
     if all(profits) and not 1.0 / _OUT_OF_SCALE < (growth := profits[0] / profits[1]) < _OUT_OF_SCALE:
         said.append(
-            f"Variable profit is {number(growth)} times what it was. Check the scale of the sums of money that were "
+            f"In the same money, variable profit is {number(growth)} times what it was. Check the sums that were "
             "not fitted, such as exit values and the amounts in policies."
         )
     return said

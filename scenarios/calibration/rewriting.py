@@ -4,7 +4,8 @@ import hashlib
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping, MutableMapping
+from collections.abc import Collection, Iterable, Mapping, MutableMapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -14,11 +15,12 @@ import tomlkit
 from pydantic import BaseModel
 
 from equilibrium.errors import InputError, note
+from scenarios.calibration.money import MONEY, convert
 from scenarios.calibration.targets import Changes
-from scenarios.files.scenario import LoadedScenario
-from scenarios.files.schema import FromColumn
+from scenarios.files.scenario import LoadedScenario, build_world
+from scenarios.files.schema import FromColumn, ScenarioFile
 from scenarios.policies.policy import load_policy
-from scenarios.policies.schema import PolicyFile
+from scenarios.policies.schema import Entry, PolicyFile
 from scenarios.reading.source import DataFile
 from scenarios.reading.toml import respell_keys, toml_text, validate
 from scenarios.starter import STAND_IN_REMARKS
@@ -62,8 +64,21 @@ def scenario_text(
     return "".join(f"# [{command}] {remark}\n" for remark in remarks) + tomlkit.dumps(document)
 
 
-def policy_texts(home: Path, folder: Path) -> dict[str, str]:
-    """By name, each `policy-*.toml` of `home` as it should stand in `folder`."""
+def converted(scenario: LoadedScenario, text: str, factor: float, keys: Collection[str]) -> tuple[LoadedScenario, str]:
+    """A scenario and its text, with the amounts under `keys` multiplied by a factor."""
+    if factor == 1.0 or not keys:
+        return scenario, text
+    document: Any = tomlkit.parse(text)
+    respell_keys(document, scenario.settings)
+    convert(scenario.settings, document, factor, keys)
+    with warnings.catch_warnings(action="ignore"):  # the notes have been given
+        settings = validate(ScenarioFile, document.unwrap()).model_copy(update={"name": scenario.settings.name})
+        world = build_world(settings, scenario.layers)[0]
+    return replace(scenario, settings=settings, world=world), tomlkit.dumps(document)
+
+
+def policy_texts(home: Path, folder: Path, factor: float = 1.0, keys: Collection[str] = MONEY) -> dict[str, str]:
+    """By name, each `policy-*.toml` of `home` as it should stand in `folder`, with its amounts times a factor."""
     texts = {}
     for file in sorted(home.glob("policy-*.toml")) if home.resolve() != folder.resolve() else ():
         try:
@@ -73,10 +88,18 @@ def policy_texts(home: Path, folder: Path) -> dict[str, str]:
             continue
         document: Any = tomlkit.parse(toml_text(file))
         respell_keys(document, validate(PolicyFile, document.unwrap()))
-        for change, table in zip(policy.changes, document["changes"], strict=True):
+        changes = list(zip(policy.changes, document.get("changes", ()), strict=True))
+        for change, table in changes:
             respell_keys(table, change)
             _move_paths(change, table, home, folder)
-        texts[file.name] = tomlkit.dumps(document)
+        before = tomlkit.dumps(document)
+        for change, table in changes if factor != 1.0 else ():
+            convert(change, table, factor, keys)
+            if isinstance(change, Entry):
+                note(f'{file.name}: no fact speaks of "{change.name}". Compare its quality and costs with the fit.')
+        text = tomlkit.dumps(document)
+        remark = f"{_OURS[0]}Its amounts were multiplied by {factor:g}, as the scenario's were.\n"
+        texts[file.name] = text if text == before else remark + text
     return texts
 
 

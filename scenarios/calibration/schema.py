@@ -93,7 +93,7 @@ class FactsFile(Section):
     """All that the user knows."""
 
     format: Literal[1] = 1
-    keep: list[Parameter] = Field(default_factory=list)
+    keep: list[Literal[Parameter, "money", "policies"]] = Field(default_factory=list)
     demand: DemandSection = DemandSection()
     survey: SurveySection | None = None
     stores: StoresSection = StoresSection()

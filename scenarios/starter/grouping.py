@@ -14,7 +14,7 @@ from rapidfuzz.distance import OSA
 
 from scenarios.files.chains import plain
 from scenarios.starter.names import GENERIC, Phrase, StoreName, Word, key_of, read_names
-from scenarios.starter.vocabulary import FILLERS, FORMATS, PLACE_ENDINGS, SHOPS, STREETS, TRADES
+from scenarios.starter.vocabulary import FILLERS, FORMATS, NICKNAMES, PLACE_ENDINGS, SHOPS, STREETS, TRADES
 
 _FEWEST_STORES = 3  # that make a chain, where the evidence is not plain
 _NEARLY_ALL = 0.8
@@ -52,6 +52,7 @@ class _Search:
         # The longer the list, the more names share a word by chance. These thresholds were set on real lists.
         stores = sum(name.stores for name in names)
         self.fewest_proofs, self.fewest_unproven = max(2.0, math.sqrt(stores) / 6), max(_FEWEST_STORES, stores / 50)
+        self.fewest_dominant = max(2 * _FEWEST_STORES, stores / 15)
         self.stems = Counter[str]()
         self.uses: dict[str, dict[StoreName, Phrase]] = defaultdict(dict)
         for name in names:
@@ -65,7 +66,9 @@ class _Search:
         counts = {key: _stores(self._uses_left(key)) for key in self.uses}
         for key in sorted((key for key in counts if counts[key] > 1), key=lambda key: (-counts[key], len(key), key)):
             uses = self._uses_left(key)
-            members = [] if _stores(uses) < 2 else self._proven(uses) if needs_proof else self._likely(uses)
+            if _stores(uses) < 2:
+                continue
+            members = (self._dominant(uses) or self._proven(uses)) if needs_proof else self._likely(uses)
             if _stores(members) > 1 and not _are_numbered_firms(members):
                 members += self._misspelt(key, members)
                 self.left -= {phrase.name for phrase in members}
@@ -73,6 +76,28 @@ class _Search:
 
     def _uses_left(self, key: str) -> list[Phrase]:
         return [phrase for name, phrase in self.uses[key].items() if name in self.left]
+
+    def _dominant(self, uses: list[Phrase]) -> list[Phrase]:
+        """A phrase that stands beside the names of many different branches is a chain's, however ordinary it is."""
+        words, is_ordinary = [word.text for word in _words_of(uses)], _is_ordinary(uses)
+        if set(words) & NICKNAMES or set(words) <= SHOPS | TRADES or self._is_place(words):
+            return []
+        branches = [
+            phrase
+            for phrase in uses
+            if _could_be_a_branch(phrase)
+            and set(rest := phrase.before + phrase.after) - GENERIC
+            and not (is_ordinary and len(words) == 1 and set(rest) & SHOPS)
+        ]
+        labels = {(*phrase.before, *phrase.after) for phrase in branches}
+        is_anybodys = len(words) == 1 and is_ordinary and words[0] not in FORMATS  # as "Golden" or "Maria's" is
+        if len(labels) < self.fewest_dominant * (2 if is_anybodys else 1) or len(branches) < _stores(uses) * 2 / 3:
+            return []
+        if _is_part_of_a_longer_name(branches) or _always_follows_a_word(branches):
+            return []
+        if is_ordinary or self._may_be_a_place(uses):  # "Metro Market Street" is one of them, but not "Metro Market"
+            return [one for one in uses if _could_be_a_branch(one) and not _ends_as_a_shop(one)]
+        return [phrase for phrase in uses if _fits_in(phrase, branches)]
 
     def _proven(self, uses: list[Phrase]) -> list[Phrase]:
         proofs = [phrase for phrase in uses if self._is_proof(phrase)]
@@ -83,7 +108,9 @@ class _Search:
         if self._may_be_a_place(uses):
             is_proven = _stores(proofs) >= max(_FEWEST_STORES, self.fewest_proofs, _NEARLY_ALL * _stores(uses))
             return proofs if is_proven else _bare(uses)
-        if _stores(proofs) < max(self.fewest_proofs, _stores(uses) / 2):
+        # A name such as "Zephyr #12" counts twice, as it can hardly be anything but a chain's.
+        weight = _stores(proofs) + any(one.name.numbered and not one.before and not one.after for one in proofs)
+        if weight < max(self.fewest_proofs, _stores(uses) / 2):
             # The second round may yet find that all of them are one chain.
             return [] if self._likely(uses) else _bare(uses, but_for=FORMATS)
         return [phrase for phrase in uses if self._is_proof(phrase) or _fits_in(phrase, proofs)]
@@ -93,23 +120,24 @@ class _Search:
         bare, words = _bare(uses), _words_of(uses)
         if all(word.text in GENERIC for word in words):
             return bare if _are_numbered(bare) else []
+        if self._likely(uses):
+            return []
         if len(words) == 1:
             return bare
         leading = [phrase for phrase in uses if not phrase.before and self._is_proof(phrase)]
         if _are_numbered(leading) and not _is_part_of_a_longer_name(leading):
             return leading
-        if self._likely(uses):
-            return []
         return [phrase for phrase in leading if set(phrase.after) <= FORMATS] if bare else []
 
     def _likely(self, uses: list[Phrase]) -> list[Phrase]:
         words, branches = _words_of(uses), [phrase for phrase in uses if _could_be_a_branch(phrase)]
+        if any(word.text in GENERIC for word in (words if _is_ordinary(uses) else words[:1])):
+            return []  # "Mill Lane Family Dollar" may be a branch, but "Mill Lane Family Market" is anybody's name
         if _is_ordinary(uses):
-            # "Mill Lane Family Dollar" may be a branch, but "Mill Lane Family Market" is anybody's name.
-            if len(words) == 1 or any(word.text in GENERIC or word.initials for word in words):
+            if len(words) == 1 or words[0].initials:
                 return []
             branches = [phrase for phrase in branches if not set(phrase.before + phrase.after) & SHOPS]
-        if self._may_be_a_place(uses) or _is_part_of_a_longer_name(uses) or words[0].text in GENERIC:
+        if self._may_be_a_place(uses) or _is_part_of_a_longer_name(uses):
             return []
         return branches if _stores(branches) >= max(self.fewest_unproven, _stores(uses) * 2 / 3) else []
 
@@ -132,7 +160,7 @@ class _Search:
     def _misspelt(self, key: str, members: list[Phrase]) -> list[Phrase]:
         """Rare phrases that are one slip away from a chain's, in names that are otherwise like the chain's."""
         is_ordinary, right = _is_ordinary(members), {word.text for phrase in members for word in phrase.words}
-        letters = sum(len(word.text) for word in _words_of(members) if word.text not in GENERIC)
+        letters = sum(len(word.text.removesuffix("s")) for word in _words_of(members) if word.text not in GENERIC)
         if letters < _SHORTEST_MISSPELT or _stores(members) < _FEWEST_STORES:
             return []
         found, rests = {phrase.name: phrase for phrase in members}, [(one.before, one.after) for one in members]
@@ -162,7 +190,11 @@ def _could_be_a_branch(phrase: Phrase, other_trades: frozenset[str] = TRADES) ->
         return False
     if phrase.after and phrase.after[0] in STREETS and (len(phrase.after) == 1 or phrase.after[1] in GENERIC):
         return False
-    return not (phrase.words[-1].possessive and rest & SHOPS)
+    return not (phrase.words[-1].possessive and _ends_as_a_shop(phrase))
+
+
+def _ends_as_a_shop(phrase: Phrase) -> bool:
+    return bool(phrase.after) and phrase.after[-1] in SHOPS
 
 
 def _fits_in(phrase: Phrase, proofs: list[Phrase]) -> bool:

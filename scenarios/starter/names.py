@@ -18,7 +18,7 @@ _WORD = re.compile(
     # A store's number may have a letter or two beside it, as in "T-1164" and "90B".
     rf"(?P<number>(?:(?<=\s)\b{_LETTER}-?(?=\d\d))?\d+(?:{_LETTER}{{1,2}}\b)?)"
     rf"|(?P<initials>{_LETTER}(?:(?:[\s.&/-]+|\s+and\s+){_LETTER})*(?:['\u2019`]s)?(?!{_LETTER}|['\u2019`]))"
-    rf"|{_LETTER}+(?:['\u2019`]{_LETTER}*)*",
+    rf"|co[- ]op\b|{_LETTER}+(?:['\u2019`]{_LETTER}*)*",
     re.IGNORECASE,
 )
 _ORDINAL = re.compile(r"\d(st|nd|rd|th)$", re.IGNORECASE)
@@ -46,7 +46,7 @@ class Word(NamedTuple):
     @property
     def is_ordinary(self) -> bool:
         """Whether unrelated stores are likely to share it."""
-        return self.initials or self.text.isdigit() or not KNOWN.isdisjoint({self.text, self.text.removesuffix("s")})
+        return self.initials or self.text.isdigit() or self.text in KNOWN or self.text.removesuffix("s") in COMMON
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class StoreName:
     stores: int
     words: list[Word]
     numbered: bool
-    """It has a store's number, as in "Alder #12". A number at the start, as in "7-11", is part of the name."""
+    """It has a store's number, as in "Alder #12"."""
     branch: int
     """The words from this one on follow a number or a break, as in "Alder #12 / Mill Lane"."""
 
@@ -68,8 +68,7 @@ class StoreName:
         numbered, breaks, end = False, [], 0
         for match in _WORD.finditer(typed):
             gap, end = typed[end : match.start()], match.end()
-            follows_a_name = bool(words) and words[-1].text not in ROUTES and not typed[: match.start() - 1].isdigit()
-            is_number = bool(match["number"]) and ("#" in gap or follows_a_name)
+            is_number = bool(match["number"]) and ("#" in gap or not _is_part_of_the_name(match, words))
             if words and (is_number or _BREAK.search(gap)):
                 breaks.append(len(words))
             if is_number:
@@ -134,6 +133,15 @@ class Phrase:
         return bool(self.after) and bool(_TIE.match(self.name.typed, self.words[-1].end))
 
 
+def _is_part_of_the_name(number: re.Match[str], before: list[Word]) -> bool:
+    """As the numbers of "7-11", "Hwy 20 Grocery" and "Food 4 Less" are."""
+    if all(word.text.isdigit() for word in before) or before[-1].text in ROUTES:
+        return True
+    return all(word.text in GENERIC for word in before) and bool(
+        re.match(rf" {_LETTER}", number.string[number.end() :])
+    )
+
+
 def key_of(words: Iterable[Word]) -> str:
     """The same for "Wal-Mart" and "Walmart", and for "Quillo's", "Quillos" and "Quillo"."""
     return "".join(word.text.removesuffix("s") or word.text for word in words if not word.is_filler)
@@ -145,7 +153,7 @@ def read_names(typed: Iterable[str], addresses: Iterable[str]) -> tuple[list[Sto
     stems, labels = Counter(name.stem for name in names), Counter(key_of(name.label) for name in names)
     places = {folded(match[0]) for address in set(addresses) for match in _WORD.finditer(address)}
     for name in names:
-        if name.numbered or stems[name.stem] > labels[key_of(name.label)]:
+        if name.numbered or stems[name.stem] >= max(2, labels[key_of(name.label)]):
             places |= {word.text for word in name.label}
 
     def ends_in_its_chain(name: StoreName) -> bool:

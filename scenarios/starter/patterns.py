@@ -27,7 +27,7 @@ def declared_chains(typed: Sequence[str], groups: Iterable[Group]) -> list[Chain
     counts, spellings = Counter(typed), dict[str, list[str]]()
     for name, _ in counts.most_common():
         spellings.setdefault(spelling_key(name), []).append(name)
-    chains = []
+    chains: list[Chain] = []
     for group in groups:
         # A scenario reads all spellings of a name as one firm, so they go with the first group that has one.
         keys = map(spelling_key, (group.name, *group.members))
@@ -46,8 +46,8 @@ def _patterns(title: str, spellings: list[str], names: list[str], others: set[st
     """As wide as they can be without fitting another firm's name, so that they also serve a later list."""
     left = [name for name in names if spelling_key(name) != spelling_key(title)]
     shared, starts = list(map(pattern_for, spellings)), [pattern_for(_start_of(name)) for name in left]
-    forms = [("{}*", shared), ("*{}", shared), ("*{}*", shared), ("{} *", shared), ("{}*", starts)]
-    patterns = []
+    forms = [("{}*", shared), ("*{}", shared), ("*{}*", shared), ("{} *", shared), ("{}*", starts), ("{} #*", starts)]
+    patterns: list[str] = []
     for pattern in dict.fromkeys(form.format(text) for form, texts in forms for text in texts):
         rest = [name for name in left if not matches(pattern, name)]
         if len(rest) < len(left) and not any(matches(pattern, name) for name in others):

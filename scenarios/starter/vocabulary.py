@@ -16,20 +16,22 @@ FILLERS = _words("""
 """They can be left out of a name without making it another."""
 
 FORMATS = _words("""
-    compact contact express extra hyper local maxi metro neighborhood neighbourhood outlet plus supercenter supercentre
-    superstore to go xpress
+    compact contact express extra hyper local maxi metro neighborhood neighbourhood outlet plus supercenter
+    supercentre superstore to go xpress
 """)
 """A chain calls its larger and smaller stores by these."""
 
 SHOPS = _words("""
-    convenience convenient corner cstore food foodmart foods foodstore general groceries grocer grocers grocery hypermarket market
-    marketplace markets mart mini minimarket minimart mkt shop shopette shoppe shoppette shops super supermarket supermarkets
+    convenience convenient corner cstore food foodmart foods foodstore general groceries grocer grocers grocery
+    hypermarket market marketplace markets mart mini minimarket minimart mkt shop shopette shoppe shoppette shops
+    super supermarket supermarkets
     abarrotes alimentacion alimentari alimentation epicerie kiosk lebensmittel marche markt mercado minimarkt
     minimercado sklep spozywczy superette supermarche supermarkt supermercado supermercados supermercato tienda
+    магазин продукты супермаркет
 """)
 """Any grocer may be called by these."""
 
-NICKNAMES = _words("depot pantry place spot station stop")
+NICKNAMES = _words("depot farmers pantry place spot station stop")
 """Other words for a shop. Unlike those above, they also make up the names of chains, as in "Stop & Shop"."""
 
 TRADES = _words("""
@@ -38,12 +40,12 @@ TRADES = _words("""
     liquors meat meats medical newsagent package petrol pharmacy pizza produce restaurant seafood smoke spirits
     tobacco vape wine wines
     apotheek apotheke apteka backerei boucherie boulangerie carniceria drogerie farmacia fruteria getranke metzgerei
-    panaderia pharmacie
+    panaderia pharmacie аптека
 """)
 """They say what a store sells, so names that differ in them are seldom one chain's."""
 
 STREETS = _words("""
-    ave avenue blvd boulevard bridge center centre circle county court cross crossing dr drive gate green heights
+    ave avenue blvd boulevard bridge center centre circle county court cross crossing dr drive gate heights
     highway hill hills hwy junction lane ln mall park parkway pike pkwy place plaza quay rd road row sq square st
     station street terrace walk way wharf
     allee avenida calle gasse piazza platz rue str strasse ulica via weg
@@ -59,24 +61,24 @@ PLACE_ENDINGS = tuple(
 
 COMMON = _words("""
     african all american asian bargain basket bay beach best better big bio blue brand brothers budget buy capital
-    capitol care cash central chain chinese choice church city college community country crossroads daily day
-    discount dollar downtown eagle east eastern easy economy empire euro european ez fair family famous farm farmer
-    farmers farms fast fine firm first five flash four fresh friendly garden global gold golden good gourmet grand great
-    halal handy happy harbor harbour harvest health healthy high home hometown house independent indian international
-    island italian king kosher kwik lake latino liberty little lucky main mexican midtown midway more mount mountain
-    mr mrs my national natural new north northern oak oasis old one organic oriental other our peoples pine point
-    polish premier price pride prime quality queen quick quik red retailer river royal saint san santa save saver savers service
-    services smart son sons south southern speedy spring springs star state sun sunny sunrise sunset sunshine
+    capitol care cash central chain chinese choice church city college community country crossroads daily day discount
+    dollar downtown eagle east eastern easy economy empire euro european ez fair family famous farm farmer
+    farms fast fine firm first five flash four fresh friendly garden global gold golden good gourmet grand great green halal
+    handy happy harbor harbour harvest health healthy high home hometown house independent indian international island
+    italian king kosher kwik lake latino liberty little lucky main mexican midtown midway more mount mountain mr mrs
+    my national natural new north northern oak oasis old one organic oriental other our peoples pine point polish
+    premier price pride prime quality queen quick quik red retailer river royal saint san santa save saver savers
+    service services smart son sons south southern speedy spring springs star state sun sunny sunrise sunset sunshine
     time top total trading two union united university uptown urban valley value variety village wellness west western
     white whole wholesale world your
 
     aaron abdul adam ahmed al alex ali alice amy ana andy ann anna anne antonio barbara ben betty bill billy bob bobby
-    brian carl carlos carmen carol charles charlie chris dan daniel danny dave david diana don ed eddie elena emma eric
-    eva fatima frank fred gary george grace greg hans harry hassan helen henry jack jackie james jane jean jeff jenny
-    jerry jesus jim jimmy joe john johnny jose joseph juan julia karen kate ken kevin larry laura leo linda lisa lucy
-    luigi luis maria marie mario mark martha martin mary max michael miguel mike mohammed muhammad nancy nick omar
-    pablo pat paul pedro pete peter phil pierre ray richard rick rob robert ron rosa rose roy sam sara sarah scott
-    sofia steve sue susan ted thomas tim tom tommy tony victor will william
+    brian carl carlos carmen carol charles charlie chris dan daniel danny dave david diana don ed eddie elena emma
+    eric eva fatima frank fred gary george grace greg hans harry hassan helen henry jack jackie james jane jean jeff
+    jenny jerry jesus jim jimmy joe john johnny jose joseph juan julia karen kate ken kevin larry laura leo linda lisa
+    lucy luigi luis maria marie mario mark martha martin mary max michael miguel mike mohammed muhammad nancy nick
+    omar pablo pat paul pedro pete peter phil pierre ray richard rick rob robert ron rosa rose roy sam sara sarah
+    scott sofia steve sue susan ted thomas tim tom tommy tony victor will william
 
     brown chen davis garcia gonzalez hernandez jackson johnson jones khan kim lee lopez martinez miller nguyen patel
     rodriguez singh smith taylor wang williams wilson

@@ -30,7 +30,8 @@ WRONG = {"travel_cost": 3.0, "taste_dispersion": 0.1}
 def town(folder, *, consumers=None, shift=(0, 0, 0), costs=1.0, shops=None):
     """With every kind of parameter: by column, by site, uniform prices, other firms, local tastes and a limit."""
     folder.mkdir()
-    quality = {"column": "area", "slope": 0.001, "base": 2.0 + shift[0]}
+    dispersion = (consumers or {}).get("taste_dispersion", 0.3)  # floor area sways as many people whatever it is
+    quality = {"column": "area", "slope": 0.001 * dispersion / 0.3, "base": 2.0 + shift[0]}
     firms = [
         firm("A", sites=[], quality=quality, marginal_cost=costs),
         firm("B", sites=[], quality=2.6 + shift[1], marginal_cost={"b": costs, "e": 1.2 * costs}, pricing="uniform"),
