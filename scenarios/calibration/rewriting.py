@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Collection, Iterable, Mapping, MutableMapping
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, get_args
 
 import numpy as np
@@ -125,7 +125,8 @@ def check_replaceable(folder: Path, inputs: Iterable[Path], texts: Mapping[str, 
     except (OSError, ValueError, KeyError, TypeError):
         earlier = {}
     for name in (*(texts or [SCENARIO]), *earlier):
-        if not (file := folder / name).is_file():
+        # The earlier names come from a file, and one such as //host/share would be contacted on Windows.
+        if PureWindowsPath(name).name != name or not (file := folder / name).is_file():
             continue
         own = earlier.get(name), digest((texts or {}).get(name, "").encode())
         if file.resolve() in {one.resolve() for one in inputs} or digest(file.read_bytes()) not in own:

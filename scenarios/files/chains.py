@@ -46,11 +46,12 @@ def typed_firms(
     """
     columns = [columns] if isinstance(columns, str) else columns
     no_firm, firms = set(map(plain, independents or ())), []
-    for site, *values in zip(sites, *map(table.text, columns), strict=True):
+    for site, row, *values in zip(sites, table.frame.index, *map(table.text, columns), strict=True):
         firm = next((value for value in values if value and plain(value) not in no_firm), "")
         label = next(filter(None, values), "")
         if not firm and plain(label) in no_firm:
-            firm = site if plain(site).startswith(plain(label)) else f"{label} ({site})"
+            place = f"row {row}" if plain(site).startswith(plain(label)) else site
+            firm = f"{label} ({place})" if label else site
         firms.append(firm)
     if independents is None and folded(columns[0]) in SPARSE_HEADERS and (vacant := firms.count("")):
         note(

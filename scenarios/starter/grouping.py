@@ -13,11 +13,24 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from scenarios.files.chains import plain
-from scenarios.starter.names import GENERIC, Phrase, StoreName, Word, key_of, read_names
+from scenarios.starter.evidence import (
+    FEWEST_STORES,
+    NEARLY_ALL,
+    always_follows_a_word,
+    are_numbered,
+    are_numbered_firms,
+    bare_names,
+    could_be_a_branch,
+    ends_as_a_shop,
+    fits_in,
+    is_ordinary,
+    is_part_of_a_longer_name,
+    stores_of,
+    words_of,
+)
+from scenarios.starter.names import GENERIC, Phrase, StoreName, key_of, read_names
 from scenarios.starter.vocabulary import FILLERS, FORMATS, NICKNAMES, PLACE_ENDINGS, SHOPS, STREETS, TRADES
 
-_FEWEST_STORES = 3  # that make a chain, where the evidence is not plain
-_NEARLY_ALL = 0.8
 _SHORTEST_MISSPELT = 6  # letters. Shorter words that differ in one letter are usually different words.
 
 
@@ -51,8 +64,8 @@ class _Search:
         self.places, self.left = places, set(names)
         # The longer the list, the more names share a word by chance. These thresholds were set on real lists.
         stores = sum(name.stores for name in names)
-        self.fewest_proofs, self.fewest_unproven = max(2.0, math.sqrt(stores) / 6), max(_FEWEST_STORES, stores / 50)
-        self.fewest_dominant = max(2 * _FEWEST_STORES, stores / 15)
+        self.fewest_proofs, self.fewest_unproven = max(2.0, math.sqrt(stores) / 6), max(FEWEST_STORES, stores / 50)
+        self.fewest_dominant = max(2 * FEWEST_STORES, stores / 15)
         self.stems = Counter[str]()
         self.uses: dict[str, dict[StoreName, Phrase]] = defaultdict(dict)
         for name in names:
@@ -63,13 +76,13 @@ class _Search:
 
     def groups(self, *, needs_proof: bool) -> Iterable[Group]:
         """Those that numbers, places or repeated names prove; or else those that only share a distinctive phrase."""
-        counts = {key: _stores(self._uses_left(key)) for key in self.uses}
+        counts = {key: stores_of(self._uses_left(key)) for key in self.uses}
         for key in sorted((key for key in counts if counts[key] > 1), key=lambda key: (-counts[key], len(key), key)):
             uses = self._uses_left(key)
-            if _stores(uses) < 2:
+            if stores_of(uses) < 2:
                 continue
             members = (self._dominant(uses) or self._proven(uses)) if needs_proof else self._likely(uses)
-            if _stores(members) > 1 and not _are_numbered_firms(members):
+            if stores_of(members) > 1 and not are_numbered_firms(members):
                 members += self._misspelt(key, members)
                 self.left -= {phrase.name for phrase in members}
                 yield _group(members)
@@ -79,175 +92,104 @@ class _Search:
 
     def _dominant(self, uses: list[Phrase]) -> list[Phrase]:
         """A phrase that stands beside the names of many different branches is a chain's, however ordinary it is."""
-        words, is_ordinary = [word.text for word in _words_of(uses)], _is_ordinary(uses)
+        words, ordinary = [word.text for word in words_of(uses)], is_ordinary(uses)
         if set(words) & NICKNAMES or set(words) <= SHOPS | TRADES or self._is_place(words):
             return []
         branches = [
             phrase
             for phrase in uses
-            if _could_be_a_branch(phrase)
+            if could_be_a_branch(phrase)
             and set(rest := phrase.before + phrase.after) - GENERIC
-            and not (is_ordinary and len(words) == 1 and set(rest) & SHOPS)
+            and not (ordinary and len(words) == 1 and set(rest) & SHOPS)
         ]
         labels = {(*phrase.before, *phrase.after) for phrase in branches}
-        is_anybodys = len(words) == 1 and is_ordinary and words[0] not in FORMATS  # as "Golden" or "Maria's" is
-        if len(labels) < self.fewest_dominant * (2 if is_anybodys else 1) or len(branches) < _stores(uses) * 2 / 3:
+        is_anybodys = len(words) == 1 and ordinary and words[0] not in FORMATS  # as "Golden" or "Maria's" is
+        if len(labels) < self.fewest_dominant * (2 if is_anybodys else 1) or len(branches) < stores_of(uses) * 2 / 3:
             return []
-        if _is_part_of_a_longer_name(branches) or _always_follows_a_word(branches):
+        if is_part_of_a_longer_name(branches) or always_follows_a_word(branches):
             return []
-        if is_ordinary or self._may_be_a_place(uses):  # "Metro Market Street" is one of them, but not "Metro Market"
-            return [one for one in uses if _could_be_a_branch(one) and not _ends_as_a_shop(one)]
-        return [phrase for phrase in uses if _fits_in(phrase, branches)]
+        if ordinary or self._may_be_a_place(uses):  # "Metro Market Street" is one of them, but not "Metro Market"
+            return [one for one in uses if could_be_a_branch(one) and not ends_as_a_shop(one)]
+        return [phrase for phrase in uses if fits_in(phrase, branches)]
 
     def _proven(self, uses: list[Phrase]) -> list[Phrase]:
+        """A distinctive phrase is a chain's if most of its names prove it. The others then join if they fit in."""
         proofs = [phrase for phrase in uses if self._is_proof(phrase)]
-        if _is_ordinary(uses):
+        if is_ordinary(uses):
             return self._of_ordinary_words(uses)
-        if proofs and (_is_part_of_a_longer_name(proofs) or _always_follows_a_word(proofs)):
+        if proofs and (is_part_of_a_longer_name(proofs) or always_follows_a_word(proofs)):
             return []
         if self._may_be_a_place(uses):
-            is_proven = _stores(proofs) >= max(_FEWEST_STORES, self.fewest_proofs, _NEARLY_ALL * _stores(uses))
-            return proofs if is_proven else _bare(uses)
+            is_proven = stores_of(proofs) >= max(FEWEST_STORES, self.fewest_proofs, NEARLY_ALL * stores_of(uses))
+            return proofs if is_proven else bare_names(uses)
         # A name such as "Zephyr #12" counts twice, as it can hardly be anything but a chain's.
-        weight = _stores(proofs) + any(one.name.numbered and not one.before and not one.after for one in proofs)
-        if weight < max(self.fewest_proofs, _stores(uses) / 2):
+        weight = stores_of(proofs) + any(one.name.numbered and not one.before and not one.after for one in proofs)
+        if weight < max(self.fewest_proofs, stores_of(uses) / 2):
             # The second round may yet find that all of them are one chain.
-            return [] if self._likely(uses) else _bare(uses, but_for=FORMATS)
-        return [phrase for phrase in uses if self._is_proof(phrase) or _fits_in(phrase, proofs)]
+            return [] if self._likely(uses) else bare_names(uses, but_for=FORMATS)
+        return [phrase for phrase in uses if self._is_proof(phrase) or fits_in(phrase, proofs)]
 
     def _of_ordinary_words(self, uses: list[Phrase]) -> list[Phrase]:
         """Names such as "Joe's Market" are one chain's only if they are the same, or if their stores are numbered."""
-        bare, words = _bare(uses), _words_of(uses)
+        bare, words = bare_names(uses), words_of(uses)
         if all(word.text in GENERIC for word in words):
-            return bare if _are_numbered(bare) else []
+            return bare if are_numbered(bare) else []
         if self._likely(uses):
             return []
         if len(words) == 1:
             return bare
         leading = [phrase for phrase in uses if not phrase.before and self._is_proof(phrase)]
-        if _are_numbered(leading) and not _is_part_of_a_longer_name(leading):
+        if are_numbered(leading) and not is_part_of_a_longer_name(leading):
             return leading
         return [phrase for phrase in leading if set(phrase.after) <= FORMATS] if bare else []
 
     def _likely(self, uses: list[Phrase]) -> list[Phrase]:
-        words, branches = _words_of(uses), [phrase for phrase in uses if _could_be_a_branch(phrase)]
-        if any(word.text in GENERIC for word in (words if _is_ordinary(uses) else words[:1])):
+        """Without proof, a distinctive phrase must be in more names than chance explains."""
+        words, branches = words_of(uses), [phrase for phrase in uses if could_be_a_branch(phrase)]
+        if any(word.text in GENERIC for word in (words if is_ordinary(uses) else words[:1])):
             return []  # "Mill Lane Family Dollar" may be a branch, but "Mill Lane Family Market" is anybody's name
-        if _is_ordinary(uses):
+        if is_ordinary(uses):
             if len(words) == 1 or words[0].initials:
                 return []
             branches = [phrase for phrase in branches if not set(phrase.before + phrase.after) & SHOPS]
-        if self._may_be_a_place(uses) or _is_part_of_a_longer_name(uses):
+        if self._may_be_a_place(uses) or is_part_of_a_longer_name(uses):
             return []
-        return branches if _stores(branches) >= max(self.fewest_unproven, _stores(uses) * 2 / 3) else []
+        return branches if stores_of(branches) >= max(self.fewest_unproven, stores_of(uses) * 2 / 3) else []
 
     def _is_proof(self, phrase: Phrase) -> bool:
         """Whether the rest of the name is what a chain would add to its own."""
         name, rest = phrase.name, [word for word in phrase.before + phrase.after if word not in FORMATS]
         if own := [word for word in rest if word not in GENERIC and not (name.numbered and len(word) <= 2)]:
-            return self._is_place(own) and _could_be_a_branch(phrase)
+            return self._is_place(own) and could_be_a_branch(phrase)
         if phrase.start >= name.branch:
             return False
-        return not rest or name.numbered or self.stems[name.stem] >= _FEWEST_STORES
+        return not rest or name.numbered or self.stems[name.stem] >= FEWEST_STORES
 
     def _is_place(self, words: list[str]) -> bool:
         return words[-1] in STREETS or all(word in self.places for word in words)
 
     def _may_be_a_place(self, uses: list[Phrase]) -> bool:
-        words = [word.text for word in _words_of(uses) if word.text not in GENERIC]
+        words = [word.text for word in words_of(uses) if word.text not in GENERIC]
         return self._is_place(words) or words[-1].endswith(PLACE_ENDINGS)
 
     def _misspelt(self, key: str, members: list[Phrase]) -> list[Phrase]:
         """Rare phrases that are one slip away from a chain's, in names that are otherwise like the chain's."""
-        is_ordinary, right = _is_ordinary(members), {word.text for phrase in members for word in phrase.words}
-        letters = sum(len(word.text.removesuffix("s")) for word in _words_of(members) if word.text not in GENERIC)
-        if letters < _SHORTEST_MISSPELT or _stores(members) < _FEWEST_STORES:
+        ordinary, right = is_ordinary(members), {word.text for phrase in members for word in phrase.words}
+        letters = sum(len(word.text.removesuffix("s")) for word in words_of(members) if word.text not in GENERIC)
+        if letters < _SHORTEST_MISSPELT or stores_of(members) < FEWEST_STORES:
             return []
         found, rests = {phrase.name: phrase for phrase in members}, [(one.before, one.after) for one in members]
         for other, *_ in process.extract(key, self.keys, scorer=OSA.distance, score_cutoff=1, limit=None):
             uses = self._uses_left(other)
-            if other[0] != key[0] or not 0 < _stores(uses) <= max(1, _stores(members) / 4):
+            if other[0] != key[0] or not 0 < stores_of(uses) <= max(1, stores_of(members) / 4):
                 continue
             for phrase in uses:
                 is_a_slip = not any(word.is_ordinary for word in phrase.words if word.text not in right)
                 says_more = set(phrase.after) & (SHOPS | TRADES)
                 is_alike = (phrase.before, phrase.after) in rests or (self._is_proof(phrase) and not says_more)
-                if is_a_slip and is_alike and (phrase.name.numbered or not is_ordinary):
+                if is_a_slip and is_alike and (phrase.name.numbered or not ordinary):
                     found.setdefault(phrase.name, phrase)
         return list(found.values())[len(members) :]
-
-
-def _bare(uses: list[Phrase], but_for: frozenset[str] = frozenset()) -> list[Phrase]:
-    """The names that are nothing but the phrase, apart from a store's number and branch; if there are several."""
-    bare = [phrase for phrase in uses if not phrase.before and set(phrase.after) <= but_for]
-    return bare if _stores(bare) > 1 else []
-
-
-def _could_be_a_branch(phrase: Phrase, other_trades: frozenset[str] = TRADES) -> bool:
-    """It could in "Zephyr Northam"; not in "Zephyr Fish Bar", "Zephyr Road Market" or "Lee's Market Zephyr"."""
-    before, rest = set(phrase.before), set(phrase.before + phrase.after)
-    if rest & other_trades or (before & SHOPS and before - GENERIC and phrase.before[-1] not in STREETS):
-        return False
-    if phrase.after and phrase.after[0] in STREETS and (len(phrase.after) == 1 or phrase.after[1] in GENERIC):
-        return False
-    return not (phrase.words[-1].possessive and _ends_as_a_shop(phrase))
-
-
-def _ends_as_a_shop(phrase: Phrase) -> bool:
-    return bool(phrase.after) and phrase.after[-1] in SHOPS
-
-
-def _fits_in(phrase: Phrase, proofs: list[Phrase]) -> bool:
-    """Whether a name that proves nothing by itself belongs to the chain that others have proved."""
-    if set(phrase.before) - FORMATS - SHOPS and not any(proof.before for proof in proofs):
-        return False  # the chain puts its name first
-    other_trades = TRADES.difference(*(proof.after for proof in proofs))
-    if phrase.name.numbered or _could_be_a_branch(phrase, other_trades):
-        return True
-    rest, possessive = set(phrase.before + phrase.after), phrase.words[-1].possessive
-    is_spelt_alike = any(proof.words[-1].possessive == possessive for proof in proofs)
-    return rest <= GENERIC and is_spelt_alike and not (possessive and rest & other_trades)
-
-
-def _is_part_of_a_longer_name(uses: list[Phrase]) -> bool:
-    """Whether the words beside the phrase recur, as they do for "Copper" among "Copper Kettle" and "Copper Leaf"."""
-    before, after = Counter[str](), Counter[str]()
-    for phrase in uses:
-        if phrase.before and phrase.before[-1] not in GENERIC and phrase.before[-1] not in STREETS:
-            before[phrase.before[-1]] += phrase.name.stores
-        if phrase.runs_on or (phrase.after and phrase.after[0] not in GENERIC):
-            after["" if phrase.runs_on else phrase.after[0]] += phrase.name.stores
-    recurring = (sum(count for count in side.values() if count > 1) for side in (before, after))
-    return max(recurring) >= _NEARLY_ALL * _stores(uses)
-
-
-def _always_follows_a_word(uses: list[Phrase]) -> bool:
-    """As "Lion" follows "Food"."""
-    before = {phrase.before[-1] if phrase.before else "" for phrase in uses}
-    return len(before) == 1 and before <= SHOPS
-
-
-def _are_numbered(uses: list[Phrase]) -> bool:
-    numbered = [phrase for phrase in uses if phrase.name.numbered]
-    return _stores(numbered) >= max(_FEWEST_STORES, _NEARLY_ALL * _stores(uses))
-
-
-def _are_numbered_firms(members: list[Phrase]) -> bool:
-    """A store's number is its own, so names such as "Chain 1" and "Chain 2" that each recur are those of two firms."""
-    return all(phrase.name.numbered and phrase.name.stores > 1 for phrase in members)
-
-
-def _is_ordinary(uses: list[Phrase]) -> bool:
-    return all(word.is_ordinary for word in _words_of(uses))
-
-
-def _words_of(uses: list[Phrase]) -> list[Word]:
-    """The phrase in its most divided spelling, so that "Quickstop" is known for two ordinary words."""
-    return max(([word for word in phrase.words if not word.is_filler] for phrase in uses), key=len)
-
-
-def _stores(uses: Iterable[Phrase]) -> int:
-    return sum(phrase.name.stores for phrase in uses)
 
 
 def _group(members: list[Phrase]) -> Group:

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,20 +13,26 @@ from equilibrium.errors import InputError, note
 from scenarios.files.chains import plain, spelling_key, typed_firms
 from scenarios.files.columns import identifiers
 from scenarios.files.geography.sites import FIRM_HEADERS, NAME_HEADERS
+from scenarios.reading.shapes.grids import cell_id_column
 from scenarios.reading.table import Table, folded
 from scenarios.starter.grouping import group_names, is_generic
 from scenarios.starter.patterns import Chain, declared_chains
+from scenarios.starter.vocabulary import STREETS
 
 _PEOPLE_HEADERS = (
     *("population", "pop", "total population", "total pop", "tot pop", "people", "residents", "inhabitants"),
     *("P0010001", "P1_001N", "B01003_001E", "B01001_001E", "POP100", "POP20", "POP10"),  # the US census's
     *("einwohner", "habitants", "poblacion", "popolazione", "inwoners"),
+    "TOT_P",  # Eurostat's grids
 )
+_GRID_PEOPLE_HEADERS = ("T", "OBS_VALUE", "ind")  # too short or too vague to trust in any other file
+_DATED_PEOPLE = re.compile(r"(totp|pop|population)(19|20)\d\d")
 _ZONE_HEADERS = ("name", "zone", "GEOID", "GEOID20", "GEOID10", "GEO_ID", "FIPS", "code", "id")
 _FIPS_PARTS = ("STATEFP", "COUNTYFP", "TRACTCE", "BLKGRPCE")
 _STORE_NAME_HEADERS = ("store name", "name", "store", "business name", "trade name", "dba name", "dba")
 _SITE_HEADERS = (*NAME_HEADERS, "street address", "full address", "osm id")
-_PLACE_HEADER = re.compile("addr|street|city|town|county|suburb|district|borough|neighbou?rhood|municipality|locality")
+_TOWN_HEADER = re.compile("city|town|county|suburb|district|borough|neighbou?rhood|municipality|locality")
+_STREET_HEADER = re.compile("addr|street")
 _NO_CHAIN = {"independent", "independents", "unbranded", "none", "no", "other", "unknown", "unnamed", "na", "null", "-"}
 _COORDINATES = re.compile(r"\d\.\d{2,}°?\s*[NSEW]?[\s,;]+-?\d+\.\d{2,}|^-?\d+\.\d{3,}$")
 
@@ -40,14 +48,17 @@ class Firms(NamedTuple):
 
 def people_column(zones: Table) -> str:
     """The column that counts people."""
-    if column := zones.find(*_PEOPLE_HEADERS):
+    if column := zones.find(*_PEOPLE_HEADERS, *(_GRID_PEOPLE_HEADERS if cell_id_column(zones) else ())):
         return column
+    if len(dated := [header for header in zones.frame.columns if _DATED_PEOPLE.fullmatch(folded(header))]) == 1:
+        return dated[0]
     raise InputError(f"{zones.file}: no column is plainly its people. Give --people-column, one of {_headers(zones)}.")
 
 
 def zone_names(zones: Table) -> str | list[str] | None:
     """A column that tells the zones apart, or the parts of a FIPS code."""
     single = [[header] for spelling in _ZONE_HEADERS if (header := zones.find(spelling))]
+    single += [[header]] if (header := cell_id_column(zones)) else []
     for columns in (*single, [header for part in _FIPS_PARTS if (header := zones.find(part))]):
         whole = columns and all(all(zones.text(column)) for column in columns)
         if whole and len(set(identifiers(zones, columns))) == len(zones):
@@ -59,21 +70,17 @@ def firms(stores: Table, column: str | None) -> Firms:
     """Every row is a store. One without a chain goes by its own name or, if that says nothing, is a firm by itself."""
     columns = _firm_columns(stores, column)
     site_column = _site_column(stores, columns)
-    sites = [name or f"row {row}" for name, row in zip(stores.text(site_column), stores.frame.index, strict=True)]
     values = list(zip(*map(stores.text, columns), strict=True))
     independents = [""] if not all(map(any, values)) or not all(stores.text(site_column)) else []
     independents += sorted({value for row in values for value in row if folded(value) in _NO_CHAIN})
     named = [next((value for value in row if value and value not in independents), "") for row in values]
-    addresses = [
-        text for header in stores.frame.columns if _is_of_places(stores, header) for text in stores.text(header)
-    ]
-    groups = group_names(named, addresses)
+    groups = group_names(named, _places(stores))
     if columns[-1] == stores.find(*_STORE_NAME_HEADERS):
         grouped = {name for group in groups for name in group.members}
         generic = [name for name in named if name not in grouped and is_generic(name)]
         counts = Counter(map(spelling_key, generic))
         independents += sorted({plain(name): name for name in generic if counts[spelling_key(name)] > 1}.values())
-    typed = typed_firms(stores, columns, independents, sites)
+    typed = typed_firms(stores, columns, independents, _site_names(stores, site_column))
     if len(columns) > 1:
         lacking = np.array([not row[0] or row[0] in independents for row in values])
         note(f'{stores.file}: "{columns[0]}" names no chain in {stores.rows(lacking)}, so "{columns[1]}" stands in.')
@@ -107,8 +114,22 @@ def _site_column(stores: Table, of_firms: list[str]) -> str:
     return max(whole, key=lambda header: min(len(set(texts[header])), 0.9 * len(stores)), default=of_firms[-1])
 
 
-def _is_of_places(stores: Table, header: str) -> bool:
-    return bool(_PLACE_HEADER.search(folded(header))) and _is_text(stores, header)
+def _site_names(stores: Table, column: str) -> list[str]:
+    """As the scenario will call them."""
+    names = pd.Series([name or f"row {row}" for name, row in zip(stores.text(column), stores.frame.index, strict=True)])
+    numbers = (names.groupby(names).cumcount() + 1).astype(str)
+    return list(names.where(~names.duplicated(keep=False), names + " (" + numbers + ")"))
+
+
+def _places(stores: Table) -> Iterator[str]:
+    """The names of towns, and those of streets. The rest of an address may well hold the store's own name."""
+    for header in (header for header in stores.frame.columns if _is_text(stores, header)):
+        if _TOWN_HEADER.search(folded(header)):
+            yield from stores.text(header)
+        elif _STREET_HEADER.search(folded(header)):
+            for address in stores.text(header):
+                words = re.findall(r"\w+", plain(address))
+                yield from (word for word, following in pairwise(words) if following in STREETS)
 
 
 def _is_text(stores: Table, header: str) -> bool:

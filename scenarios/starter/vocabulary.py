@@ -62,11 +62,11 @@ PLACE_ENDINGS = tuple(
 COMMON = _words("""
     african all american asian bargain basket bay beach best better big bio blue brand brothers budget buy capital
     capitol care cash central chain chinese choice church city college community country crossroads daily day discount
-    dollar downtown eagle east eastern easy economy empire euro european ez fair family famous farm farmer
-    farms fast fine firm first five flash four fresh friendly garden global gold golden good gourmet grand great green halal
-    handy happy harbor harbour harvest health healthy high home hometown house independent indian international island
-    italian king kosher kwik lake latino liberty little lucky main mexican midtown midway more mount mountain mr mrs
-    my national natural new north northern oak oasis old one organic oriental other our peoples pine point polish
+    dollar downtown eagle east eastern easy economy empire euro european ez fair family famous farm farmer farms
+    fast fine firm first five flash four fresh friendly garden global gold golden good gourmet grand great green
+    halal handy happy harbor harbour harvest health healthy high home hometown house independent indian international
+    island italian king kosher kwik lake latino liberty little lucky main mexican midtown midway more mount mountain
+    mr mrs my national natural new north northern oak oasis old one organic oriental other our peoples pine point polish
     premier price pride prime quality queen quick quik red retailer river royal saint san santa save saver savers
     service services smart son sons south southern speedy spring springs star state sun sunny sunrise sunset sunshine
     time top total trading two union united university uptown urban valley value variety village wellness west western

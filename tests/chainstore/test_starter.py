@@ -12,6 +12,8 @@ import tomlkit
 import chainstore
 from scenarios.files.chains import firms_of
 from scenarios.files.schema import FirmSection
+from scenarios.reading.layers import Layers
+from scenarios.starter import guesses
 from scenarios.starter.grouping import group_names
 from scenarios.starter.patterns import declared_chains
 
@@ -119,13 +121,19 @@ def test_a_store_without_a_brand_goes_by_its_name_and_one_without_either_is_stil
 
 @pytest.mark.parametrize(("header", "label"), [("chain", "Independent"), ("name", "Food Mart")])
 def test_a_label_that_names_no_firm_makes_no_chain(command, header, label):
-    _, stores = started(command, **{header: [label, label, label.upper(), "Alder", "Alder"]})
-    assert stores["firm"].value_counts().tolist() == [2, 1, 1, 1]
+    _, stores = started(command, **{header: [*[label, label.upper()] * 3, "Alder", "Alder"]})
+    assert stores["firm"].value_counts().tolist() == [2, *[1] * 6]
 
 
 def test_an_address_shows_that_a_shared_word_is_a_place(command):
     _, stores = started(command, name=["Tarn Market", "Tarn Foods", "Tarn Grocery"], city=["Tarn"] * 3)
     assert stores["firm"].nunique() == 3
+
+
+def test_a_chains_name_in_its_addresses_is_no_place(command):
+    names = [f"Zephyr {place}" for place in ("Tarn", "Brill", "Lisk")]
+    _, stores = started(command, name=names, address=[f"{name}, 1 Elm St" for name in names])
+    assert set(stores["firm"]) == {"Zephyr"}
 
 
 @pytest.mark.parametrize("form", ["(50.004, 10.00{})", "POINT (10.00{} 50.004)"])
@@ -142,3 +150,10 @@ def test_a_scenario_that_reads_an_empty_brand_as_a_vacant_site_says_so(command):
     Path("city/scenario.toml").write_text(tomlkit.dumps(document))
     with pytest.warns(chainstore.ChainstoreWarning, match='"brand" is empty in 1 of 3 rows'):
         assert chainstore.load("city").summary["stores"] == 2
+
+
+@pytest.mark.parametrize("header", ["TOT_P_2021", "OBS_VALUE"])
+def test_the_people_of_a_grid_are_found(tmp_path, header):
+    (tmp_path / "grid.csv").write_text(f"GRD_ID,{header}\nCRS3035RES1000mN2987000E4321000,7\n")
+    grid = Layers(tmp_path).table("grid.csv")
+    assert (guesses.people_column(grid), guesses.zone_names(grid)) == (header, "GRD_ID")
