@@ -20,7 +20,7 @@ NOT_MONEY = {
     *("bounds", "boundary", "area", "exclude", "cell_size", "x", "y", "lon", "lat", "mean", "variance", "covariance"),
     *("speed", "max_gap", "max_stub", "max_distance", "distance", "spacing", "radius", "min_population"),
     *("size", "scale", "missing", "next", "discount", "rate", "probability", "factor"),
-    *("marginal_cost_saving", "fixed_cost_saving", "travel_cost_by"),
+    *("marginal_cost_saving", "fixed_cost_saving", "travel_cost_by", "cell_width", "where", "without"),
 }
 MONEY_IF_THEIR_SUBJECT_IS = {"slope", "base", "value", "add"}
 
