@@ -59,7 +59,7 @@ class Market:
     @cached_property
     def area(self) -> Floats:
         """(cells,), in square units of distance."""
-        self.check_map("the zones' area", "count their people in a `column`")
+        self.check_map("spreading people by area", "name the zones' `column` of people")
         return self.cells.area.to_numpy() * self.scale**2
 
     def spread(self, by_zone: Floats) -> Floats:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def markets_of(
     origin: Origin, whole: Undivided, rule: Rule, zones: Columns, against: str | Sequence[str], progress: Progress
 ) -> Result:
-    """The tables, with their map."""
+    """The tables, with their map if the scenario has one."""
     tables, summary = define_markets(whole, rule, zones, against, progress)
 
     def draw(ax: Axes | None) -> Axes:
@@ -27,4 +27,5 @@ def markets_of(
 
         return markets_map(whole.setting, tables["sites"], tables["cells"], ax)
 
-    return Result(replace(origin, picture=("markets.png", draw)), tables, summary)
+    picture = ("markets.png", draw) if whole.setting.market.has_map else None
+    return Result(replace(origin, picture=picture), tables, summary)

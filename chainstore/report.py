@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from abm.results import Record
-from equilibrium.errors import InputError
+from equilibrium.errors import InputError, note
 from equilibrium.types import Progress, silent
 from scenarios.storage.folder import added_files, read_summary
 from scenarios.storage.record import read_record
@@ -20,6 +20,8 @@ def rebuild_report(folder: str | os.PathLike[str], *, pictures: bool = True, pro
     if summary.get("scenario", {}).get("kind") == "expansion":
         raise InputError(f"{folder} holds the results of an expansion, which has no report.")
     result = read_record(folder)
+    if not result.setting.market.has_map:
+        note("The scenario had no coordinates, so the report has tables and charts, but no map.")
     with added_files(folder, summary) as out:
         write_page(result, summary, out)
         if not pictures:

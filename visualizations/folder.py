@@ -23,8 +23,9 @@ def write_page(result: Record | Effects, summary: Mapping[str, Any], out: Path) 
 
 def draw_run(record: Record, summary: Mapping[str, Any], out: Path, progress: Progress) -> None:
     """The animated map, as the summary's `shade` and `video` ask, and the charts."""
-    for name in ("map.mp4", "map.gif") if summary["video"] else ("map.gif",):
-        save_animation(record, out / name, shade=summary["shade"], progress=progress)
+    if record.setting.market.has_map:
+        for name in ("map.mp4", "map.gif") if summary["video"] else ("map.gif",):
+            save_animation(record, out / name, shade=summary["shade"], progress=progress)
     save_figure(network_timeline(record), out / "timeline.png")
     save_figure(welfare_chart(record), out / "welfare.png")
 
@@ -33,8 +34,9 @@ def draw_comparison(effects: Effects, out: Path, progress: Progress) -> None:
     """The intervals, and each policy's maps and charts."""
     save_figure(interval_plot(effects), out / "intervals.png")
     for policy, stem in file_stems(effects.histories).items():
-        save_figure(winners_map(effects, policy), out / f"winners-{stem}.png")
         save_figure(fan_charts(effects, policy), out / f"fans-{stem}.png")
         if effects.groups is not None:
             save_figure(groups_plot(effects, policy), out / f"groups-{stem}.png")
-        save_side_by_side(*effects.histories[policy], policy, out / f"map-{stem}.gif", progress=progress)
+        if effects.setting.market.has_map:
+            save_figure(winners_map(effects, policy), out / f"winners-{stem}.png")
+            save_side_by_side(*effects.histories[policy], policy, out / f"map-{stem}.gif", progress=progress)

@@ -67,4 +67,5 @@ class Prices:
             if self.captive is not None:
                 write_csv(out / "captive.csv", self.captive)
             write_geopackage(out, {"cells": self.cells, "stores": self.stores})
-            save_figure(catchment_map(self._snapshot.world.setting, self.stores, self.cells), out / "catchment.png")
+            if (setting := self._snapshot.world.setting).market.has_map:
+                save_figure(catchment_map(setting, self.stores, self.cells), out / "catchment.png")

@@ -81,6 +81,8 @@ class Run:
         from visualizations.folder import draw_run, write_page
 
         check_choice("shade", shade, ("surplus", "firm"))
+        if video:
+            self._record.setting.market.check_map("A video of the map")
         summary = {"command": "run", **self.summary, "shade": shade, "video": bool(video), **self._study.description}
         with result_folder(Path(folder), summary, self._study.inputs) as out:
             write_csv(out / "periods.csv", self.periods)

@@ -114,7 +114,8 @@ class Scenario:
         summary = {"command": "check", **self.summary, **study.description}
         with result_folder(Path(folder), summary, study.inputs) as out:
             write_csv(out / "stores.csv", with_coordinates(self.stores))
-            save_figure(self._map(None), out / "scenario.png")
+            if self._world.market.has_map:
+                save_figure(self._map(None), out / "scenario.png")
 
     def calibrate(
         self,

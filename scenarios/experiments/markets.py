@@ -83,6 +83,7 @@ def define_markets(
     divisions, columns = {}, [against] if isinstance(against, str) else list(against)
     if columns:
         with blame("against"):
+            land.check_map("finding the zone that each store lies in")
             units = np.array(["\n".join(parts) for parts in zip(*map(zones.text, columns), strict=True)])
         cell = KDTree(land.points).query(points.get_coordinates())[1]
         if land.kind == "areas":

@@ -51,6 +51,7 @@ def preemption_grid(
 
 def preemption_table(world: World, grid: Grid, progress: Progress = silent) -> pd.DataFrame:
     """A row for each equilibrium: at each travel cost, each exit value and then each entry cost, set for all slots."""
+    world.market.check_map("the preemption index", "use another command")
     contest = find_contest(world.industry)
     if world.column("spread_fixed_cost").any() or world.column("spread_marginal_cost").any():
         message = "A chain's costs depend on how spread out it is, so the index mixes preemption with those savings."

@@ -6,14 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
+from abm.market import Market, market_of_names
 from abm.networks import check_labels
 from abm.world import World
+from equilibrium.errors import note
+from equilibrium.types import Floats
 from scenarios import examples
 from scenarios.files.columns import Columns
 from scenarios.files.firms import build_stores, with_groups
-from scenarios.files.geography.market import build_market
+from scenarios.files.geography.market import build_market, build_unmapped_market
 from scenarios.files.geography.population import build_population, density, local_tastes
 from scenarios.files.geography.sites import build_sites
+from scenarios.files.geography.unmapped import first_unplaced, has_coordinates
 from scenarios.files.kinds import check_kind
 from scenarios.files.schema import SCENARIO_FORMAT, ScenarioFile, Tastes
 from scenarios.reading.layers import Layers
@@ -51,9 +55,7 @@ def load_scenario(source: str | os.PathLike[str]) -> LoadedScenario:
 
 def build_world(settings: ScenarioFile, layers: Layers) -> tuple[World, Columns]:
     """Read the data that the settings name, and check that they fit together. Also returns the zones' columns."""
-    market, zones = build_market(settings.market, settings.population, layers)
-    population = build_population(settings.population, market, zones)
-    zones = replace(zones, derived={"density": density(market, population[0])})
+    market, zones, population = _peopled_market(settings, layers)
     sites, columns = build_sites(settings.sites, market, population[0], layers)
     chains = [with_groups(firm, sites["group"]) for firm in settings.firms]
     firms, stores = build_stores(chains, settings.other_firms, sites["firm"], columns)
@@ -77,3 +79,21 @@ def build_world(settings: ScenarioFile, layers: Layers) -> tuple[World, Columns]
 
         world = with_travel(world, settings.travel, settings.market, layers)
     return world, zones
+
+
+def _peopled_market(settings: ScenarioFile, layers: Layers) -> tuple[Market, Columns, Floats]:
+    """With a table of trips, the market has a map only if the zones and all the sites have coordinates."""
+    build, unplaced = build_market, None
+    if settings.travel and settings.travel.table and settings.market.zones:
+        with blame("market.zones"):
+            if not has_coordinates(table := layers.table(settings.market.zones)):
+                build, unplaced = build_unmapped_market, table.file
+        unplaced = unplaced or first_unplaced(settings.sites, layers)
+    market, zones = build(settings.market, settings.population, layers)
+    population = build_population(settings.population, market, zones)
+    if market.has_map:
+        zones = replace(zones, derived={"density": density(market, population[0])})
+    if unplaced:
+        note(f"{unplaced} has no coordinates, so the results have tables and charts, but no map and no GeoPackage.")
+        market = market_of_names(market.zones.index, market.cell_zone, market.distance_unit)
+    return market, zones, population

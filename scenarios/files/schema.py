@@ -215,6 +215,11 @@ class SiteSection(Section):
     exclude: Region | None = None
     limit: Annotated[int, Field(ge=1)] | None = None
 
+    @property
+    def is_only_named(self) -> bool:
+        """Whether it is one site without coordinates, which only a table of trips can place."""
+        return not given(self, "x", "lon", "file", "generate")
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         keys = given(self, "name", "x", "y", "lon", "lat", "file", "name_column", "firm_column", "firm", "independents")
@@ -229,7 +234,7 @@ class SiteSection(Section):
                 raise ValueError("give the `radius` within which people count as nearby.")
         elif rules := given(self, "spacing", "radius", "min_population", "exclude", "limit"):
             raise ValueError(f'`{rules[0]}` is for generated sites. Add generate = "grid" or "zones", or remove it.')
-        elif keys[:1] != ["file"] and keys not in (["name", "x", "y"], ["name", "lon", "lat"]):
+        elif keys[:1] != ["file"] and keys not in (["name"], ["name", "x", "y"], ["name", "lon", "lat"]):
             raise ValueError(
                 "give `name`, `x` and `y`; or `name`, `lon` and `lat`; or a `file` "
                 f"(found {', '.join(keys) or 'none of them'})."

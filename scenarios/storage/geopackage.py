@@ -17,7 +17,9 @@ _OF_CHANGES = ("baseline", "difference", "ci_low", "ci_high", "exact_difference"
 
 
 def write_geopackage(folder: Path, layers: Mapping[str, gpd.GeoDataFrame]) -> None:
-    """In the market's CRS or, if that was made up for it, in longitude and latitude."""
+    """In the market's CRS or, if that was made up for it, in longitude and latitude. Nothing, if there is no map."""
+    if all(layer.geometry.isna().all() for layer in layers.values()) and any(map(len, layers.values())):
+        return
     for name, layer in layers.items():
         if layer.crs is not None and is_improvised(layer.crs):
             layer = layer.to_crs(LON_LAT)

@@ -69,6 +69,7 @@ class Basemap:
 
 def view_of(setting: Setting) -> Bbox:
     """The coordinates that a map shows: the market, its sites, and a strip below for the scales."""
+    setting.market.check_map("A map", "use the tables and charts")
     bounds = shapely.total_bounds([setting.market.outline, *setting.sites])
     size, (x, y) = bounds[2:] - bounds[:2], (bounds[:2] + bounds[2:]) / 2
     # Even a thin market needs width for its scales and height for its legend.

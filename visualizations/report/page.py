@@ -62,6 +62,7 @@ def _page(record: Record, summary: Mapping[str, Any], answers: Sequence[Answer],
     return render(
         "page.html",
         name=record.setting.name,
+        has_map=record.setting.market.has_map,
         units=Units.of(summary),
         answers=answers,
         how_made=how_made(summary),

@@ -7,14 +7,22 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from abm.market import Grid, Market, grid_of_side, market_in_boundary, market_of_points, market_of_zones
+from abm.market import (
+    Grid,
+    Market,
+    grid_of_side,
+    market_in_boundary,
+    market_of_names,
+    market_of_points,
+    market_of_zones,
+)
 from equilibrium.errors import InputError, note
 from scenarios.files.columns import Columns
 from scenarios.files.geography.placement import anchored, placed
 from scenarios.files.geography.projection import Plane, choose_plane, project
 from scenarios.files.geography.regions import polygon_of
 from scenarios.files.geography.zones import read_zones
-from scenarios.files.schema import MarketSection, PopulationSection
+from scenarios.files.schema import MarketSection, PopulationSection, given
 from scenarios.reading.layers import Layers
 from scenarios.reading.toml import blame
 
@@ -41,8 +49,7 @@ def build_market(section: MarketSection, states: list[PopulationSection], layers
         shapes, columns = shapes[inside], columns.take(inside)
     else:
         plane, shapes = _projected(section, anchored(table, section.crs))
-    if len(shapes) > MAX_CELLS:
-        raise InputError(f"market.zones: {len(shapes):,} zones pass the limit of {MAX_CELLS:,}. Use larger ones.")
+    _check_count(len(shapes))
     zones = gpd.GeoDataFrame(geometry=shapes.array, index=pd.Index(columns.names, name="zone"))
     if (shapes.geom_type != "Point").all():
         with blame("market"):
@@ -51,6 +58,25 @@ def build_market(section: MarketSection, states: list[PopulationSection], layers
     if section.grid or section.cell_size:
         raise InputError("market: zones that are points cannot be cut into cells. Remove `grid` or `cell_size`.")
     return market_of_points(zones, outline, plane.distance_unit, plane.scale), columns
+
+
+def build_unmapped_market(
+    section: MarketSection, states: list[PopulationSection], layers: Layers
+) -> tuple[Market, Columns]:
+    """As `build_market`, for zones that have no coordinates."""
+    _, columns = read_zones(section, states, layers, with_places=False)
+    _check_count(len(columns.names))
+    names = pd.Index(columns.names, name="zone")
+    market = market_of_names(names, np.arange(len(names)), section.distance_unit or "")
+    with blame("market"):
+        for key in given(section, "boundary", "grid", "cell_size"):
+            market.check_map(f"`{key}`")
+    return market, columns
+
+
+def _check_count(zones: int) -> None:
+    if zones > MAX_CELLS:
+        raise InputError(f"market.zones: {zones:,} zones pass the limit of {MAX_CELLS:,}. Use larger ones.")
 
 
 def _bounded(section: MarketSection, layers: Layers) -> Market:

@@ -1,5 +1,7 @@
 """Building the sites: listed one by one, read from files, or generated."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -14,6 +16,7 @@ from scenarios.files.geography.candidates import generate_sites
 from scenarios.files.geography.placement import placed
 from scenarios.files.geography.projection import LON_LAT, project
 from scenarios.files.geography.regions import area_of
+from scenarios.files.geography.unmapped import has_coordinates
 from scenarios.files.schema import SiteSection
 from scenarios.reading.layers import Layers
 from scenarios.reading.table import Table
@@ -39,11 +42,12 @@ def build_sites(
         before = sum(map(len, parts))
         with blame(entry("sites", position, section.name)):
             if section.generate:
+                market.check_map("`generate`", "list the sites by name")
                 excluded = area_of(section.exclude, market, layers, "exclude") if section.exclude else None
                 points = generate_sites(section, market, people, excluded)
                 parts.append(gpd.GeoDataFrame({"firm": "", "group": section.name}, points.index, geometry=points))
             elif section.file:
-                table = layers.points(section.file)
+                table = layers.points(section.file) if market.has_map else _any_rows(layers.table(section.file))
                 _check_count(before + len(table), market)
                 tables.append((table := without_copies(table), before))
                 parts.append(sites_of(table, section, market))
@@ -60,7 +64,23 @@ def build_sites(
     return sites, Columns("site", list(sites.index), sources)
 
 
+def _any_rows(table: Table) -> Table:
+    """With None for each shape, if the file has none."""
+    return table if has_coordinates(table) else replace(table, geometry=_nowhere(table.frame.index))
+
+
+def _nowhere(index: pd.Index) -> gpd.GeoSeries:
+    return gpd.GeoSeries([None] * len(index), index)
+
+
 def _one_site(section: SiteSection, market: Market) -> gpd.GeoDataFrame:
+    if not market.has_map:
+        return gpd.GeoDataFrame({"firm": "", "group": ""}, [section.name], geometry=_nowhere(pd.Index([section.name])))
+    if section.is_only_named:
+        raise InputError(
+            "give `name`, `x` and `y`; or `name`, `lon` and `lat`. "
+            "A name alone will do only with a `zones` file and a `travel.table`."
+        )
     if section.lon is None:
         point, crs = shapely.Point(section.x, section.y), None
     elif market.crs is None:
@@ -75,9 +95,10 @@ def _one_site(section: SiteSection, market: Market) -> gpd.GeoDataFrame:
 def sites_of(table: Table, section: SiteSection, market: Market) -> gpd.GeoDataFrame:
     """The rows of one file, as `build_sites` gives them."""
     names = _told_apart(table, _names(table, section))
-    sites = gpd.GeoDataFrame(
-        {"firm": _firms(table, section, names), "group": ""}, names, geometry=placed(table, market).array
-    )
+    points = placed(table, market) if market.has_map else _nowhere(table.frame.index)
+    sites = gpd.GeoDataFrame({"firm": _firms(table, section, names), "group": ""}, names, geometry=points.array)
+    if not market.has_map:
+        return sites
     _check_near(sites, market, table)
     if (repeated := sites.geometry.to_wkb().duplicated().to_numpy()).any():
         note(f"{table.file}: {table.rows(repeated)} is at the point of an earlier row. Each is kept as its own site.")

@@ -22,7 +22,7 @@ function build(node, attributes, children) {
   return node;
 }
 const html = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
-const svgSpace = find("svg").namespaceURI;
+const svgSpace = find("#svg-space").content.firstChild.namespaceURI;
 const svg = (tag, attributes = {}, ...children) => build(document.createElementNS(svgSpace, tag), attributes, children);
 
 const formats = {

@@ -8,6 +8,7 @@ let charts = [];
 let timer = null;
 
 function showMaps() {
+  if (!maps.length) return; // a scenario without coordinates has none
   const { name, sample } = layers[chosen.layer];
   const { states } = historyOf("baseline");
   const shaded = chosen.period - (chosen.period % data.step);
@@ -74,9 +75,9 @@ addEventListener("beforeprint", () => {
 });
 addEventListener("afterprint", () => foldedAway.forEach((details) => (details.open = false)));
 
-find("#maps").style.setProperty("--shape", clamp(data.map.width / data.map.height, 0.9, 1.8));
+find("#maps")?.style.setProperty("--shape", clamp(data.map.width / data.map.height, 0.9, 1.8));
 find("#explore").hidden = false;
 // A comparison opens at its end, as a policy has often changed nothing yet at the start.
 chosen.period = comparing ? data.periods - 1 : 0;
 showPolicy();
-new ResizeObserver(() => [...maps, ...charts].forEach((view) => view.draw())).observe(find(".map"));
+new ResizeObserver(() => [...maps, ...charts].forEach((view) => view.draw())).observe(find(".map") ?? find(".charts"));
