@@ -106,6 +106,7 @@ class TravelSection(Section):
     roads: File | None = None
     speed: Positive | None = None
     speed_column: Name | None = None
+    leg_speed: Positive | None = None
     oneway_column: Name | Literal[False] | None = None
     mode: Literal["drive", "walk", "any"] | None = None
     crossings: Literal["junctions", "overpasses"] | None = None
@@ -127,10 +128,14 @@ class TravelSection(Section):
     def _check(self) -> Self:
         if len(given(self, "roads", "table")) != 1:
             raise ValueError("give either `roads` or `table`. For straight lines, remove the section.")
-        of_roads = given(self, "speed", "speed_column", "oneway_column", "mode", "crossings", "max_gap", "max_stub")
+        of_roads = given(
+            self, "speed", "speed_column", "leg_speed", "oneway_column", "mode", "crossings", "max_gap", "max_stub"
+        )
         of_table = given(self, "unit", "zone_column", "site_column", "time_column", "missing")
         if stray := of_table if self.roads else of_roads:
             raise ValueError(f"`{stray[0]}` goes only with `{'table' if self.roads else 'roads'}`. Remove it.")
+        if self.leg_speed and not self.is_timed:
+            raise ValueError("`leg_speed` needs the roads' speed too. Give `speed` or `speed_column`.")
         if self.table and not self.unit:
             raise ValueError(
                 'give the `unit` of the table\'s numbers, such as "minutes". Travel cost is per that unit.'

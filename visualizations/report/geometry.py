@@ -16,7 +16,7 @@ def map_of(setting: Setting) -> dict[str, Any]:
     """A shape is a list of rings. A ring is x, y, and then the steps to each next corner."""
     market = setting.market
     if not market.has_map:
-        return {"sites": [{"name": name} for name in setting.sites.index]}
+        return {"outline": [], "cells": [], "sites": [{"name": name} for name in setting.sites.index]}
     left, bottom, right, top = shapely.total_bounds([market.outline, *setting.sites])
     unit = max(right - left, top - bottom) / _EXTENT
 

@@ -25,6 +25,7 @@ from scenarios.wording import number
 
 _IN_UNIT_OF_SPEED = {"m": 1e-3, "ft": 1 / 5280}  # speeds are in kilometres or miles an hour
 _FASTEST_WALK = 7.0  # km/h
+_UNUSUALLY_SLOW = 2.5  # times the median pace
 _GAP_IN_METRES = 2.0
 _GAP_IN_WIDTHS = 1e-4
 _STUB_IN_METRES = 5000.0
@@ -48,8 +49,11 @@ def travel_by_road(table: Table, section: TravelSection, market: Market, sites: 
     segments = _segments(table, section, market)
     _check_near(segments, market, table.file)
     gap = _gap(section, market)
-    crossings = section.crossings or ("overpasses" if marks_every_junction(table) else None)
-    network = join_crossings(join_ends(Network.of(segments), gap), crossings, gap, table.file)
+    is_surveyed = marks_every_junction(table)
+    # Where lanes fork they run close together, and a link between them would be a way round the one-way streets.
+    only_loose = is_surveyed and bool(np.isinf(segments.pace).any())
+    network = join_ends(Network.of(segments), gap, only_loose=only_loose)
+    network = join_crossings(network, section.crossings or ("overpasses" if is_surveyed else None), gap, table.file)
     land = Land(market.outline, gap)
     is_stub = _stubs(network, land, section, market, table.file)
     no_way_in, no_way_out = _one_way_stubs(network, section, market)
@@ -63,7 +67,7 @@ def travel_by_road(table: Table, section: TravelSection, market: Market, sites: 
     legs = _Legs._make(map(np.append, of_sites, of_cells))
     straight = market.distances(sites, market.points) / market.scale
     return Travel(
-        length=_trips(network, legs, straight),
+        length=_trips(network, legs, straight, _leg_pace(segments, section, market, table.file)),
         roads=segments.coordinates[~is_stub],
         stubs=segments.coordinates[is_stub],
         legs=market.scale * legs.length[len(sites) :],
@@ -97,9 +101,24 @@ def _pace(table: Table, section: TravelSection, market: Market) -> Floats | floa
     speed: Floats | float | None = section.speed
     if section.speed_column:
         speed = road_speeds(table, section.speed_column, section.speed, in_miles=_in_miles(market))
-    if speed is None:
-        return market.scale
-    return 60.0 * market.scale * _IN_UNIT_OF_SPEED.get(market.distance_unit, 1.0) / speed
+    return market.scale if speed is None else _pace_at_unit_speed(market) / speed
+
+
+def _pace_at_unit_speed(market: Market) -> float:
+    return 60.0 * market.scale * _IN_UNIT_OF_SPEED.get(market.distance_unit, 1.0)
+
+
+def _leg_pace(segments: Segments, section: TravelSection, market: Market, file: str) -> float:
+    """By default that of the slowest road, so that a leg is never a short cut."""
+    if section.leg_speed:
+        return _pace_at_unit_speed(market) / section.leg_speed
+    paces = segments.pace[np.isfinite(segments.pace)]
+    if paces.max() > _UNUSUALLY_SLOW * np.median(paces):
+        note(
+            f"{file}: the legs from homes and stores to the road go at its lowest speed, which is only "
+            f"{number(_pace_at_unit_speed(market) / paces.max())}. To choose another, set travel.leg_speed."
+        )
+    return float(paces.max())
 
 
 def _width(market: Market) -> float:
@@ -217,10 +236,9 @@ def _legs(points: Floats, segments: Segments, usable: Ints, land: Land) -> _Legs
     return _Legs(home, segment, place, length)
 
 
-def _trips(network: Network, legs: _Legs, straight: Floats) -> Floats:
+def _trips(network: Network, legs: _Legs, straight: Floats, off_road: float) -> Floats:
     """(sites, cells), as is `straight`. The `legs` are those of the sites and then of the cells."""
-    sites, pace = len(straight), network.segments.pace
-    off_road = float(pace[np.isfinite(pace)].max())
+    sites = len(straight)
     network, node = network.cut(legs.segment, legs.place)
     site_leg, cell_leg = legs.length[:sites, None], legs.length[sites:]
     # People go from the cells to the sites, so from the sites the streets are followed backwards.

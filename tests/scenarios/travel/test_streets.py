@@ -189,7 +189,7 @@ def test_a_bare_number_is_in_the_unit_that_the_file_shows(columns, in_miles, spe
 
 
 def test_a_speed_that_cannot_be_read_is_refused():
-    with pytest.raises(InputError, match='"fast" in row 3. Give a number'):
+    with pytest.raises(InputError, match=r'"fast" in row 3\. Give a number'):
         road_speeds(table(speed=[["30", "50"], "fast"]), "speed", 30, in_miles=False)
 
 
@@ -250,3 +250,20 @@ def test_a_bridge_meets_a_road_where_it_ends_but_not_where_its_line_is_split(tmp
 def test_nobody_joins_a_motorway_or_a_tunnel_from_beside_it(tmp_path, tags):
     roads, columns = [[(0, 0), (10, 0)], [(10, 0), (10, 1), (0, 1)]], {"highway": ["primary"] * 2} | tags
     assert_allclose(road_trips(tmp_path, roads, [(5, 0.9), (9, 0)], [(0, 0)], columns=columns), [[5.9, 9]])
+
+
+def test_lanes_that_run_close_together_in_a_surveyed_network_are_not_joined(tmp_path):
+    roads = [list(ends) for ends in pairwise([(0, 0), (1, 0), (2, 0), (2, 0.001), (1, 0.001), (0, 0.001), (0, 0)])]
+    columns = {"osm_id": list(range(6)), "oneway": ["yes"] * 6}
+    assert_allclose(
+        road_trips(tmp_path, roads, [(0.5, 0), (1.5, 0)], [(0.5, 0.001)], columns=columns), [[3.001, 2.001]]
+    )
+
+
+def test_one_very_slow_road_need_not_slow_every_leg(tmp_path):
+    arguments, columns = (BLOCK, [(1, -1), (1, 0)], [(0, 0)]), {"maxspeed": ["60", "60", "walk", "60"]}
+    with pytest.warns(ChainstoreWarning, match="lowest speed, which is only 5"):
+        trips = road_trips(tmp_path, *arguments, columns=columns, travel={"speed_column": "maxspeed"})
+    assert_allclose(trips, [[12 + 1, 1]])
+    trips = road_trips(tmp_path, *arguments, columns=columns, travel={"speed_column": "maxspeed", "leg_speed": 30})
+    assert_allclose(trips, [[2 + 1, 1]])
