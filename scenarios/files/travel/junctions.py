@@ -13,11 +13,9 @@ _MOST_LINKS = 5_000_000
 _SAMPLE = 100
 
 
-def join_ends(network: Network, gap: float, *, only_loose: bool) -> Network:
+def join_ends(network: Network, gap: float) -> Network:
     """Link the end of each line to the segments within `gap` of it, which mends near misses and T junctions."""
     segments, ends = network.segments, network.segments.line_ends
-    if only_loose:
-        ends = ends[segments.degree[ends] == 1]
     x, y = segments.nodes[ends].T
     near, step = shapely.box(x - gap, y - gap, x + gap, y + gap), max(1, len(ends) // _SAMPLE)
     if segments.tree.query(near[::step]).shape[1] * step > _MOST_LINKS:

@@ -49,10 +49,10 @@ def travel_by_road(table: Table, section: TravelSection, market: Market, sites: 
     segments = _segments(table, section, market)
     _check_near(segments, market, table.file)
     gap = _gap(section, market)
-    is_surveyed = marks_every_junction(table)
-    # Where lanes fork they run close together, and a link between them would be a way round the one-way streets.
-    only_loose = is_surveyed and bool(np.isinf(segments.pace).any())
-    network = join_ends(Network.of(segments), gap, only_loose=only_loose)
+    network, is_surveyed = Network.of(segments), marks_every_junction(table)
+    # In a surveyed network a near miss is no slip, and mending it could open a way round the one-way streets.
+    if section.max_gap or not (is_surveyed and np.isinf(segments.pace).any()):
+        network = join_ends(network, gap)
     network = join_crossings(network, section.crossings or ("overpasses" if is_surveyed else None), gap, table.file)
     land = Land(market.outline, gap)
     is_stub = _stubs(network, land, section, market, table.file)
