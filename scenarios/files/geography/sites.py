@@ -106,7 +106,7 @@ def sites_of(table: Table, section: SiteSection, market: Market) -> gpd.GeoDataF
 
 
 def _names(table: Table, section: SiteSection) -> list[str]:
-    if column := section.name_column or table.find(*NAME_HEADERS):
+    if column := section.name_column or _name_header(table):
         if section.independents and isinstance(column, str) and not all(texts := table.text(column)):
             return [text or f"row {number}" for text, number in zip(texts, table.frame.index, strict=True)]
         names = identifiers(table, column)
@@ -116,6 +116,12 @@ def _names(table: Table, section: SiteSection) -> list[str]:
         return names
     note(f"{table.file} has no column of names, so its sites are named by their rows. Set `name_column` to choose one.")
     return [f"row {number}" for number in table.frame.index]
+
+
+def _name_header(table: Table) -> str | None:
+    """The first usual column that has no gaps, as many shops in OpenStreetMap have no `name`."""
+    filled = (header for header in map(table.find, NAME_HEADERS) if header and all(table.text(header)))
+    return next(filled, None) or table.find(*NAME_HEADERS)
 
 
 def _firms(table: Table, section: SiteSection, sites: list[str]) -> list[str]:
@@ -130,6 +136,10 @@ def _firms(table: Table, section: SiteSection, sites: list[str]) -> list[str]:
             "`firm`. If not, set `firm_column = false`."
         )
         return [""] * len(table)
+    # In OpenStreetMap the `operator` is often a franchisee. A gap in `brand` must not pass for a vacant site, though.
+    brand = table.find("brand") if table.find("shop", "amenity") else None
+    if brand == found[0] and (all(table.text(found[0])) or "" in (section.independents or ())):
+        found = found[:1]
     if other := next((header for header in found if table.text(header) != table.text(found[0])), None):
         raise InputError(f'{table.file}: either "{found[0]}" or "{other}" could name the firms. Set `firm_column`.')
     return typed_firms(table, found[0], section.independents, sites)
