@@ -18,6 +18,7 @@ from scenarios.files.geography.market import build_market, build_unmapped_market
 from scenarios.files.geography.population import build_population, density, local_tastes
 from scenarios.files.geography.sites import build_sites
 from scenarios.files.geography.unmapped import first_unplaced, has_coordinates
+from scenarios.files.geography.zones import with_grid_crs
 from scenarios.files.kinds import check_kind
 from scenarios.files.schema import SCENARIO_FORMAT, ScenarioFile, Tastes
 from scenarios.reading.layers import Layers
@@ -55,6 +56,7 @@ def load_scenario(source: str | os.PathLike[str]) -> LoadedScenario:
 
 def build_world(settings: ScenarioFile, layers: Layers) -> tuple[World, Columns]:
     """Read the data that the settings name, and check that they fit together. Also returns the zones' columns."""
+    settings = with_grid_crs(settings, layers)
     market, zones, population = _peopled_market(settings, layers)
     sites, columns = build_sites(settings.sites, market, population[0], layers)
     chains = [with_groups(firm, sites["group"]) for firm in settings.firms]
