@@ -123,6 +123,11 @@ def test_both_coordinates_may_stand_in_one_cell(header, cells):
     assert (list(shapes), shapes.crs) == ([shapely.Point(-10.5, 50.25)], "EPSG:4326")
 
 
+@pytest.mark.filterwarnings("ignore:.*coordinates are taken")
+def test_a_pair_in_brackets_is_no_row_of_units():
+    assert table('lat,lon,location\n,,"(50.1, 10.1)"\n,,"(50.2, 10.2)"').shapes.x.tolist() == [10.1, 10.2]
+
+
 def test_a_shape_without_a_row_is_left_out():
     MAP[:2].to_file("short.shp")
     MAP.to_file("a.shp")

@@ -142,7 +142,9 @@ def _in_cells(table: Table, ids: str, points: Floats, file: DataFile) -> tuple[F
     crs = None if placed.any() else crs
     within = f", in {crs.to_string()}" if crs and not file.crs else ""
     note(f'{table.file}: each row is placed in the middle of the grid cell that "{ids}" names{within}.')
-    return np.where(np.isnan(middles), points, middles), crs
+    if placed.any():  # a row whose id is garbled has the same corner as the others
+        middles = np.where(np.isnan(middles), points + np.median((middles - points)[placed], axis=0), middles)
+    return middles, crs
 
 
 def _has_other_coordinates(table: Table) -> bool:

@@ -132,6 +132,12 @@ def test_corners_are_moved_to_the_middles(read, header, options, shift):
     assert (shapely.get_coordinates(table.shapes) - shift).tolist() == [[1000, 2000], [1200, 2000], [1500, 2000]]
 
 
+def test_a_cell_with_a_garbled_id_is_moved_like_the_others(read):
+    with pytest.warns(ChainstoreWarning, match="middle of the grid cell"):
+        shapes = read("id,x,y\n?,4320000,2987000\n1kmN2987E4321,4321000,2987000", "zones").shapes
+    assert shapes.x.tolist() == [4320500, 4321500]
+
+
 @pytest.mark.parametrize("header", ["xmin,ymin,xmax,ymax", "left,bottom,right,top"])
 def test_a_cell_may_be_given_by_its_edges(read, header):
     with pytest.warns(ChainstoreWarning, match="in the middle"):

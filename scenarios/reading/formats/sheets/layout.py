@@ -18,7 +18,7 @@ from scenarios.reading.text.numbers import read_number
 
 _ROWS_SEARCHED = 200
 _CENSUS_LABELS = {"geography", "geographicareaname", "id", "id2"}
-_UNIT = re.compile(r"|-|text|[(\[].*[)\]]", re.IGNORECASE)
+_UNIT = re.compile(r"|-|text|[(\[](?!-?\d+\.\d+ ?,).*[)\]]", re.IGNORECASE)  # "(km)", but not "(38.9, -77.0)"
 _FOOTNOTE = re.compile(
     r"[#*©(]\W*[^\W\d]|\(\d+ rows|(source|note|quelle|fuente)s?\b|.*:(\s|$)|(\S+ ){5}", re.IGNORECASE
 )
