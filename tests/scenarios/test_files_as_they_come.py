@@ -64,6 +64,12 @@ def test_a_zone_with_a_row_for_each_island_counts_once():
     assert (world.population.tolist(), world.market.area.tolist()) == ([[900, 400]], [2, 1])
 
 
+def test_cells_that_share_a_districts_people_evenly_all_count():
+    cells = {"district_code": list("aaabbb"), "people": [10, 10, 10, 20, 20, 20]}
+    zones = gpd.GeoDataFrame(cells, geometry=[shapely.box(x, 0, x + 1, 1) for x in range(6)]).to_csv()
+    assert loaded(zones, "name,chain,x,y\na,Alder,1,1", 'zones = "zones.csv", crs = "none"').population.sum() == 90
+
+
 def test_people_live_in_the_middles_of_a_census_grids_cells():
     zones = "GRD_ID,people\n1kmN2987E4321,900\n1kmN2987E4322,400\n1kmN2988E4321,-1"
     with pytest.warns(ChainstoreWarning, match="middle of the grid cell|code for nobody"):
@@ -126,6 +132,12 @@ def test_both_coordinates_may_stand_in_one_cell(header, cells):
 @pytest.mark.filterwarnings("ignore:.*coordinates are taken")
 def test_a_pair_in_brackets_is_no_row_of_units():
     assert table('lat,lon,location\n,,"(50.1, 10.1)"\n,,"(50.2, 10.2)"').shapes.x.tolist() == [10.1, 10.2]
+
+
+@pytest.mark.parametrize("content", ["name,hours\na,8.30 17.30", "name,west,south,east,north\na,1,0,0,1"])
+def test_other_numbers_are_not_taken_for_coordinates(content):
+    with pytest.raises(InputError, match="has no coordinates"):
+        _ = table(content).shapes
 
 
 def test_a_shape_without_a_row_is_left_out():

@@ -17,6 +17,7 @@ from scenarios.reading.table import Table, folded
 from scenarios.reading.text.names import cell_text
 
 _ID_HEADER = re.compile(r"geoid|fips|gisjoin|(id|code|name)\d*$")
+_OTHER_ID = re.compile(r"shop|store|site|visit|trip|record|row|object|^fid", re.IGNORECASE)
 _COORDINATE_HEADER = re.compile(r"(^|[\W_])(x|y|lon|long|lng|lat)($|[\W_])|itude|easting|northing|geom|wkt", re.I)
 
 
@@ -40,15 +41,16 @@ def each_zone_once(
     if not names and not shared.any() and not are_areas:
         return table, everything
     for ids, is_name in _candidates(table, names, people):
-        may_lie_apart = are_areas and is_name and bool(people) and counts.any()
         again = _repeated(zone := _groups(ids))
+        # Few zones have islands. If most rows repeat an id, it is a district's, whose people are spread evenly.
+        may_lie_apart = are_areas and is_name and counts.any() and (ids is names or again.mean() < 0.5)
         if again.any() and (again == _repeated(_groups(zone, counts, zone if may_lie_apart else place))).all():
             note(
                 f'{table.file}: {table.rows(again)} repeats the zone "{ids[again.argmax()]}" with the same people, '
                 "who are counted once. Its other columns are those of its first row."
             )
             return (_with_parts_joined(table, zone) if may_lie_apart else table).take(~again), ~again
-    if people and (doubtful := shared & (table.numbers(people[0]) > 0)).any():
+    if people and (doubtful := shared & ~np.isin(table.text(people[0]), ("", "0", "0.0"))).any():
         note(
             f"{table.file}: {table.rows(doubtful)} has the place and the people of an earlier row, and both are "
             "counted. If they are one zone, set `name_column` to a column in which they agree."
@@ -62,13 +64,19 @@ def _candidates(table: Table, names: list[str] | None, people: list[str]) -> Ite
         yield names, True
         return
     headers = [header for header in table.frame if header not in people and not _COORDINATE_HEADER.search(header)]
-    for header in sorted(headers, key=lambda header: not _ID_HEADER.search(folded(header))):
-        is_name = bool(_ID_HEADER.search(folded(header)))
-        ids = list(map(cell_text, table.frame[header].tolist()))
-        if is_name and len(set(ids)) == len(ids) and not _count_rows(ids):
-            return  # the file tells all of its rows apart
-        if all(ids) and (is_name or len(set(ids)) > 1):
-            yield ids, is_name
+    named = {header: _texts(table, header) for header in headers if _ID_HEADER.search(folded(header))}
+    # An id that tells all the rows apart settles it, unless it is the shop's or a GIS's own.
+    if any(
+        len(set(ids)) == len(ids) and not _count_rows(ids) and not _OTHER_ID.search(key) for key, ids in named.items()
+    ):
+        return
+    for header in sorted(headers, key=lambda header: header not in named):
+        if all(ids := _texts(table, header)) and (header in named or len(set(ids)) > 1):
+            yield ids, header in named
+
+
+def _texts(table: Table, header: str) -> list[str]:
+    return list(map(cell_text, table.frame[header].tolist()))
 
 
 def _count_rows(ids: list[str]) -> bool:

@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import re
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -13,7 +12,7 @@ from dataclasses import replace
 from pathlib import PurePosixPath
 from typing import Any
 
-from equilibrium.errors import InputError, note
+from equilibrium.errors import InputError, collected_notes, note
 from scenarios.reading.formats import limits
 from scenarios.reading.formats.content import Content, Need, Sibling, choose_part
 from scenarios.reading.formats.unread import refuse_if_known
@@ -72,10 +71,10 @@ def read_zip(raw: bytes, file: DataFile, need: Need, read_bytes: Reader) -> Cont
         if paths[member].suffix.lower() in (".shp", ".gpkg", ".geojson", *_OTHER_MAPS):
             return True
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with collected_notes():
                 content = read(member)
-        except InputError:  # a read-me is no table, but a table that cannot be read may be the one that is meant
-            return member not in ending_in(*PLAIN)
+        except InputError:  # a read-me or a code book is often no tidy table
+            return False
         return content.geometry is not None or has_coordinates(Table(member, content.frame))
 
     known = ending_in(*_MAPS, *_TABLES, *_OTHER_MAPS, *PLAIN)
@@ -93,6 +92,8 @@ def read_zip(raw: bytes, file: DataFile, need: Need, read_bytes: Reader) -> Cont
         ):
             return read(layered[0], file.layer)  # `layer` is one of that file's own
         return read(named[0] if len(named) == 1 else choose_part(file, "layer", known, data))
+    if "doc.kml" in data:  # the main file of a KMZ
+        return read("doc.kml")
     shaped = []
     if need != "table" and 1 < len(known) <= _MOST_TRIED:
         shaped = list(filter(has_shapes, data)) or [name for name in known if name not in data and has_shapes(name)]

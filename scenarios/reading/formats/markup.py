@@ -1,15 +1,15 @@
 """XML, read so that it can neither name other files nor grow without bound."""
 
-import io
 import re
 from collections.abc import Iterator
-from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
 
 from equilibrium.errors import InputError
 from scenarios.reading.source import DataFile
 from scenarios.reading.text.decoding import decode, unicode_encoding, unreadable_line
 
+_CHUNK = 1_000_000
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 _ROOT = re.compile(r"<(?:[\w.-]+:)?([A-Za-z][\w.-]*)")
 _COMMENT = re.compile(r"<!--.*?(-->|\Z)", re.DOTALL)
@@ -25,11 +25,17 @@ def closed_elements(raw: bytes, file: DataFile) -> Iterator[Element]:
     text = decode(raw, file.path, file.encoding or _declared_encoding(raw)).lstrip()
     if "<!ENTITY" in text:
         raise InputError(f"{file.path} defines XML entities, which are not expanded. Export it again.")
+    # ElementTree's own parser refuses a prefix that is not declared, and many KML files have one.
+    parser, builder, closed = expat.ParserCreate(), TreeBuilder(), list[Element]()
+    parser.StartElementHandler = lambda name, attributes: builder.start(name.rpartition(":")[2], attributes)
+    parser.EndElementHandler = lambda name: closed.append(builder.end(name.rpartition(":")[2]))
+    parser.CharacterDataHandler, parser.buffer_text = builder.data, True
     try:
-        for _, element in ElementTree.iterparse(io.StringIO(text)):
-            element.tag = element.tag.rpartition("}")[2]
-            yield element
-    except ElementTree.ParseError as error:
+        for start in range(0, len(text), _CHUNK):
+            parser.Parse(text[start : start + _CHUNK], start + _CHUNK >= len(text))
+            yield from closed
+            closed.clear()
+    except expat.ExpatError as error:
         raise InputError(f"{file.path} is damaged or cut short ({error}). Correct it, or export it again.") from error
 
 

@@ -166,4 +166,4 @@ def _where(kinds: list[tuple[str, str] | None]) -> str:
 def _called(table: Table, tags: pd.Series, marked: Bools) -> str:
     row = table.frame.index[marked.argmax()]
     words = [table.frame["id"][row] if "id" in table.frame else "", tags[row].get("name", "")]
-    return f', "{name}",' if (name := " ".join(map(str, filter(None, words)))) else ""
+    return f' ("{name}")' if (name := " ".join(map(str, filter(None, words)))) else ""

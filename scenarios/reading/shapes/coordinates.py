@@ -96,9 +96,10 @@ def _points(table: Table, file: DataFile) -> tuple[Floats, pyproj.CRS | None]:
                 raise
             pair = None
     if edges and not ids and (pair is None or pair[0] in edges):
-        note(f"{table.file}: each row is placed in the middle of its {', '.join(edges)}.")
         (low, crs), (high, _) = (_in_columns(table, two, file) for two in (edges[:2], edges[2:]))
-        return (low + high) / 2, crs
+        if not (high <= low).any():  # else the columns are something else, such as marks of regions
+            note(f"{table.file}: each row is placed in the middle of its {', '.join(edges)}.")
+            return (low + high) / 2, crs
     points, crs = _in_columns(table, pair, file) if pair else (np.full((len(table), 2), np.nan), None)
     if ids and crs is None and (cells := _in_cells(table, ids, points, file)):
         return cells

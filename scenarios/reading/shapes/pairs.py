@@ -20,6 +20,7 @@ _LONGITUDE_FIRST = [
     re.compile(rf"\[ ?{_FIRST}, ?{_SECOND} ?\]"),
     re.compile(rf"""(?:lon|lng|longitude)["']?: ?["']?{_FIRST}.*lat(?:itude)?["']?: ?["']?{_SECOND}"""),
 ]
+_PLACE_HEADER = re.compile(r"loca|[ck]oord|geo|point|posi|place|address|gps|lat.*l(on|ng)|l(on|ng).*lat|xy")
 _ROWS_SEARCHED = 200
 
 
@@ -27,7 +28,10 @@ def pair_column(table: Table) -> str | None:
     """The first column in which most of the filled cells hold a pair of degrees."""
     for header, cells in table.frame.items():
         texts = [text for text in map(cell_text, cells.head(_ROWS_SEARCHED).tolist()) if text]
-        if 2 * sum(_pair(text, header) is not None for text in texts) >= max(len(texts), 1):
+        paired = [text for text in texts if _pair(text, header)]
+        # Opening hours and ranges come in pairs too, but they have few decimals and another header.
+        is_place = _PLACE_HEADER.search(folded(header)) or any(re.search(r"\.\d{3}", text) for text in paired)
+        if is_place and 2 * len(paired) >= max(len(texts), 1):
             return header
     return None
 

@@ -81,6 +81,10 @@ def test_kml_opens_no_other_file(tmp_path, read):
         read(f'<!DOCTYPE kml [<!ENTITY x SYSTEM "{other}">]>{kml(pin("&x;"))}', "points", "a.kml")
 
 
+def test_kml_may_use_a_prefix_that_it_does_not_declare(read):
+    assert read(kml(pin("a", data="<gx:drawOrder>1</gx:drawOrder>")), "points", "a.kml").names("name") == ["a"]
+
+
 def test_decimal_commas_in_kml_are_refused(read):
     with pytest.raises(InputError, match="row 1 is broken"):
         read(kml(pin("a", "10,5,50,25")), "points", "a.kml")

@@ -197,7 +197,7 @@ def test_overpass_xml_may_give_a_centre(read):
 def test_a_shop_that_is_mapped_twice_counts_once(read):
     inside = {"type": "node", "id": 20, "lon": 10.016, "lat": 50.006, "tags": BIRCH}
     way = {"type": "way", "id": 1, "geometry": corners(4, 5, 6, 7, 4), "tags": BIRCH}
-    with pytest.warns(ChainstoreWarning, match='"way/1", has the same store'):
+    with pytest.warns(ChainstoreWarning, match='"way/1". has the same store'):
         assert_shops(read(overpass(node(1), inside, way), "points", "a.json"))
     assert len(read(overpass(inside | {"tags": ALDER}, way), "points", "a.json")) == 2
 

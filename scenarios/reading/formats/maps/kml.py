@@ -39,6 +39,8 @@ def read_kml(raw: bytes, file: DataFile, need: Need) -> Content:
             raise InputError(f"{links}. Export it with its own placemarks, and not as a network link.")
         note(f"{links}.")
     shapes = [_shape(mark.element, f"{file.path}: the shape in row {row}") for row, mark in enumerate(marks, 1)]
+    if marks and all(shape is None for shape in shapes) and need != "table":
+        raise InputError(f"{file.path} has no coordinates. If it has addresses, find their coordinates first.")
     content = from_rows(file.path, [_cells(mark) for mark in marks], shapes, LON_LAT)
     if not marks:
         return content
@@ -82,8 +84,10 @@ def _cells(mark: _Placemark) -> dict[str, object]:
         rows = _TABLE_ROW.findall(element.findtext("description", ""))
         data = [(html.unescape(key).strip(), html.unescape(value).replace("<Null>", "")) for key, value in rows]
     for key, value in data:
-        if key and (value or key not in cells):
-            cells = {name: cell for name, cell in cells.items() if name != key.lower()} | {key: value}
+        if key and (value or key.lower() not in cells):
+            if (own := cells.pop(key.lower(), None)) and own != value:  # the data have a name of their own, say
+                cells[f"placemark {key.lower()}"] = own
+            cells[key] = value
     return cells | {"folder": cells.get("folder", mark.folders[-1])}
 
 
