@@ -17,11 +17,12 @@ from scenarios.files.firms import build_stores, with_groups
 from scenarios.files.geography.market import build_market, build_unmapped_market
 from scenarios.files.geography.population import build_population, density, local_tastes
 from scenarios.files.geography.sites import build_sites
-from scenarios.files.geography.unmapped import first_unplaced, has_coordinates
+from scenarios.files.geography.unmapped import first_unplaced, lacks_coordinates
 from scenarios.files.geography.zones import with_grid_crs
 from scenarios.files.kinds import check_kind
 from scenarios.files.schema import SCENARIO_FORMAT, ScenarioFile, Tastes
 from scenarios.reading.layers import Layers
+from scenarios.reading.source import data_file
 from scenarios.reading.toml import blame, read_toml, validate
 
 
@@ -87,9 +88,8 @@ def _peopled_market(settings: ScenarioFile, layers: Layers) -> tuple[Market, Col
     """With a table of trips, the market has a map only if the zones and all the sites have coordinates."""
     build, unplaced = build_market, None
     if settings.travel and settings.travel.table and settings.market.zones:
-        with blame("market.zones"):
-            if not has_coordinates(table := layers.table(settings.market.zones)):
-                build, unplaced = build_unmapped_market, table.file
+        if lacks_coordinates(settings.market.zones, layers):
+            build, unplaced = build_unmapped_market, data_file(settings.market.zones).path
         unplaced = unplaced or first_unplaced(settings.sites, layers)
     market, zones = build(settings.market, settings.population, layers)
     population = build_population(settings.population, market, zones)

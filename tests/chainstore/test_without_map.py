@@ -121,3 +121,12 @@ def test_a_question_that_needs_places_is_refused(pair):
     for question in (pair[0].plot, pair[0].preemption, lambda: pair[0].markets(against="id")):
         with pytest.raises(InputError, match="needs coordinates"):
             question()
+
+
+def test_empty_columns_are_no_coordinates_but_faulty_ones_are_an_error(tmp_path):
+    path = table_scenario(tmp_path, placed=("zones",))
+    (tmp_path / "stores.csv").write_text("name,chain,x,y\ns1,A,,\ns2,B,,\n", "utf-8")
+    assert chainstore.load(path).sites.geometry.isna().all()
+    (tmp_path / "stores.csv").write_text("name,chain,x,y\ns1,A,0,0\ns2,B,1,north\n", "utf-8")
+    with pytest.raises(InputError, match='"north" in row 3'):
+        chainstore.load(path)

@@ -16,9 +16,10 @@ from scenarios.files.geography.candidates import generate_sites
 from scenarios.files.geography.placement import placed
 from scenarios.files.geography.projection import LON_LAT, project
 from scenarios.files.geography.regions import area_of
-from scenarios.files.geography.unmapped import has_coordinates
+from scenarios.files.geography.unmapped import lacks_coordinates
 from scenarios.files.schema import SiteSection
 from scenarios.reading.layers import Layers
+from scenarios.reading.source import DataFile
 from scenarios.reading.table import Table
 from scenarios.reading.text.names import as_typed
 from scenarios.reading.toml import blame, entry
@@ -47,7 +48,7 @@ def build_sites(
                 points = generate_sites(section, market, people, excluded)
                 parts.append(gpd.GeoDataFrame({"firm": "", "group": section.name}, points.index, geometry=points))
             elif section.file:
-                table = layers.points(section.file) if market.has_map else _any_rows(layers.table(section.file))
+                table = layers.points(section.file) if market.has_map else _any_rows(section.file, layers)
                 _check_count(before + len(table), market)
                 tables.append((table := without_copies(table), before))
                 parts.append(sites_of(table, section, market))
@@ -64,9 +65,12 @@ def build_sites(
     return sites, Columns("site", list(sites.index), sources)
 
 
-def _any_rows(table: Table) -> Table:
+def _any_rows(file: str | DataFile, layers: Layers) -> Table:
     """With None for each shape, if the file has none."""
-    return table if has_coordinates(table) else replace(table, geometry=_nowhere(table.frame.index))
+    if not lacks_coordinates(file, layers):
+        return layers.points(file)
+    table = layers.table(file)
+    return replace(table, geometry=_nowhere(table.frame.index))
 
 
 def _nowhere(index: pd.Index) -> gpd.GeoSeries:

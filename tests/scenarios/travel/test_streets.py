@@ -10,9 +10,11 @@ from numpy.testing import assert_allclose
 from shapely import LineString, Point
 
 from equilibrium.errors import ChainstoreWarning, InputError
+from scenarios.files.scenario import load_scenario
 from scenarios.files.travel.attributes.directions import open_directions
 from scenarios.files.travel.attributes.speeds import road_speeds
 from scenarios.reading.table import Table
+from tests.support.city import city
 from tests.support.roads import road_trips
 
 pytestmark = pytest.mark.filterwarnings("ignore::equilibrium.errors.ChainstoreWarning")
@@ -267,3 +269,22 @@ def test_one_very_slow_road_need_not_slow_every_leg(tmp_path):
     assert_allclose(trips, [[12 + 1, 1]])
     trips = road_trips(tmp_path, *arguments, columns=columns, travel={"speed_column": "maxspeed", "leg_speed": 30})
     assert_allclose(trips, [[2 + 1, 1]])
+
+
+def test_an_openstreetmap_file_gives_the_drive_round_a_one_way_block(tmp_path):
+    corners = [(10.004, 50.004), (10.015, 50.004), (10.015, 50.008), (10.004, 50.008)]
+    ways = [
+        ([1, 2, 3], {"highway": "primary", "oneway": "yes", "maxspeed": "DE:urban"}),
+        ([1, 4, 3], {"highway": "residential", "oneway": "-1", "maxspeed": "25 mph"}),
+        ([1, 2], {"highway": "footway"}),
+        ([1, 3], {"waterway": "stream"}),
+    ]
+    text = "".join(f'<node id="{at}" lon="{lon}" lat="{lat}"/>' for at, (lon, lat) in enumerate(corners, 1))
+    for at, (nodes, tags) in enumerate(ways, 1):
+        parts = [*(f'<nd ref="{node}"/>' for node in nodes), *(f'<tag k="{key}" v="{tags[key]}"/>' for key in tags)]
+        text += f'<way id="{at}">{"".join(parts)}</way>'
+    (tmp_path / "map.osm").write_text(f'<?xml version="1.0"?><osm version="0.6">{text}</osm>', "utf-8")
+    world = load_scenario(city(tmp_path, travel={"roads": "map.osm", "speed_column": "maxspeed"})).world
+    east, north = 71.69, 111.23  # km in a degree there
+    minutes = 60 * (0.003 * north / 50 + (0.011 * east + 0.004 * north) / (25 * MILE))
+    assert_allclose(world.trip_length[0, 1], minutes, rtol=1e-3)  # from the middle zone, at (10.015, 50.005)
