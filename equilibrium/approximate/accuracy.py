@@ -42,10 +42,15 @@ def measure_accuracy(
     game = strategy.game
     ends = np.minimum(rng.geometric(1.0 - game.discount, 8 * states) - 1, 100)
     start = draw(start or strategy.basis.industry.at_start(1), len(ends), rng)
-    path = [start, *(following for _, following in walk(game, [strategy] * int(ends.max()), start, new_seed(rng)))]
+    path = [
+        start,
+        *(following for _, following in walk(game, [strategy] * (int(ends.max()) + 1), start, new_seed(rng))),
+    ]
     fresh = joined(path).take(ends * len(ends) + np.arange(len(ends)))
-    errors, values = _errors(strategy, fresh)
-    at_start = _errors(strategy, start.take(slice(states)))[1].mean(axis=0) + errors.mean(axis=0) / (1 - game.discount)
+    errors, values = _errors(strategy, joined(path).take((ends + 1) * len(ends) + np.arange(len(ends))))
+    # C at the start is put right by its own error, and then by those of the networks that play goes on to.
+    at_start = np.sum(_errors(strategy, start.take(slice(states))), axis=0).mean(axis=0)
+    at_start += errors.mean(axis=0) * game.discount / (1.0 - game.discount)
     # A firm may be worth next to nothing, so errors are set against the shock scale at least.
     size, size_at_start = (np.maximum(np.abs(one), game.shock_scale) for one in (values, at_start))
     tried = fresh.take(slice(states))

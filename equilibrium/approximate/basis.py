@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.approximate.clashes import Clashes
+from equilibrium.approximate.stage import moves_that_go_ahead
 from equilibrium.approximate.summaries import Summariser, Summary
 from equilibrium.dynamic.strategy import States
 from equilibrium.industry import Industry
@@ -97,10 +97,10 @@ class Basis:
         game = self.industry.moves
         if not game.has_clashes:
             return self._after_independent_moves(filled, summary, chances)
-        clashes = Clashes(game, filled, chances)
-        result = self._after_independent_moves(filled, summary, chances * clashes.granted)
+        moved, covariance = moves_that_go_ahead(game, filled, chances)
+        result = self._after_independent_moves(filled, summary, moved)
         _, summaries, products, _, pairs, crosses = (result[:, block] for block in self.blocks)
-        covariance, sign = clashes.covariance(), 1.0 - 2.0 * filled
+        sign = 1.0 - 2.0 * filled
         (first, second), (slot, kind) = self.pairs.T, self.crosses.T
         with_summaries, staked = covariance @ summary.change, sign * stakes(summary, game.slot_player)
         products += (summary.change.swapaxes(1, 2) @ with_summaries)[:, *self.products.T]

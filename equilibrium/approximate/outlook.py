@@ -1,6 +1,6 @@
-"""What each of a player's moves adds to its fitted value C, given the chances of its rivals' moves.
+"""What moves add to a player's fitted value C.
 
-C is quadratic. So a move adds its effect alone, and a term for each rival's move that may come with it.
+C is quadratic. So a move adds its effect alone, and a term for each rival's move that comes with it.
 """
 
 from collections.abc import Callable
@@ -9,21 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from equilibrium.approximate.basis import Basis, Quadratic, stakes
-from equilibrium.approximate.clashes import Clashes
+from equilibrium.approximate.stage import rows_needed
 from equilibrium.approximate.summaries import Summary
-from equilibrium.dynamic.game import DynamicGame
 from equilibrium.types import Bools, Floats, Ints
-
-Outlook = Callable[[Floats], tuple[Floats | float, Floats]]
-"""From all chances (networks, slots) to two (networks, own slots): that a move goes ahead, and what it adds to E C."""
 
 
 class View(NamedTuple):
     """One player's C in one demand state."""
 
-    game: DynamicGame
+    slot_player: Ints
     own: Ints
-    """The player's slots."""
+    """The player's slots or, where `rows_needed` says so, all slots."""
     value: Quadratic
     own_pairs: Floats
     """(slots, own slots): those columns of `value.by_pair`."""
@@ -33,57 +29,51 @@ class View(NamedTuple):
     @classmethod
     def of(cls, basis: Basis, coefficients: Floats, player: int) -> "View":
         """From the player's coefficients (features,)."""
-        game, value = basis.industry.moves, basis.quadratic(coefficients)
-        own = np.flatnonzero(game.slot_player == player)
+        slot_player, value = basis.industry.moves.slot_player, basis.quadratic(coefficients)
+        own = rows_needed(basis.industry.moves, player)
         bearing = np.tensordot(value.linear, basis.interaction[:, :, own], 1)
-        return cls(game, own, value, value.by_pair[:, own].copy(), bearing)
+        return cls(slot_player, own, value, value.by_pair[:, own].copy(), bearing)
 
-    def outlook(self, filled: Bools, summary: Summary) -> Outlook:
-        """Work out, for a batch of networks, all that does not depend on the rivals' chances."""
-        return (self._among_clashes if self.game.has_clashes else self._among_independent_moves)(filled, summary)
+    def differences(self, filled: Bools, summary: Summary) -> tuple[Floats, Floats]:
+        """C's difference in each slot (networks, slots), and its second differences (networks, own slots, slots)."""
+        own, value, change = self.own, self.value, summary.change
+        sign, staked = 1.0 - 2.0 * filled, stakes(summary, self.slot_player)
+        alone, slope = self._alone(filled, summary.level, slice(None), change, value.by_pair)
+        together = self.own_pairs.T + staked[:, own, None] * staked[:, None] * self.bearing.T
+        together *= sign[:, own, None] * sign[:, None]
+        together += slope[:, own] @ change.swapaxes(1, 2) + change[:, own] @ slope.swapaxes(1, 2)
+        return alone, together
 
-    def _among_independent_moves(self, filled: Bools, summary: Summary) -> Outlook:
-        own, value, player = self.own, self.value, self.game.slot_player
+    def outlook(self, filled: Bools, summary: Summary) -> Callable[[Floats], Floats]:
+        """From all chances (networks, slots) to what each own move adds to the expected C, if no moves can clash.
+
+        This is `differences` summed over the rivals' chances, without ever listing the pairs of slots.
+        """
+        own, value, player = self.own, self.value, self.slot_player
         sign, staked, change = 1.0 - 2.0 * filled, stakes(summary, player), summary.change.take(own, axis=1)
-        alone, of_rival = self._alone(filled, summary.level, own, change, self.own_pairs), player != player[own[0]]
+        alone, _ = self._alone(filled, summary.level, own, change, self.own_pairs)
 
-        def outlook(chances: Floats) -> tuple[float, Floats]:
-            rivals = chances * of_rival
+        def outlook(chances: Floats) -> Floats:
+            rivals = chances * (player != player[own[0]])
             drift, shift = sign * rivals, (rivals[:, None] @ summary.change)[:, 0]
             by_slot = drift @ self.own_pairs + staked[:, own] * ((drift * staked) @ self.bearing)
             by_slot += shift @ value.by_cross[own].T
             slope = 2.0 * shift @ value.curvature + drift @ value.by_cross
-            return 1.0, alone + sign[:, own] * by_slot + (change @ slope[:, :, None])[:, :, 0]
+            return np.asarray(alone + sign[:, own] * by_slot + (change @ slope[:, :, None])[:, :, 0])
 
         return outlook
 
-    def _among_clashes(self, filled: Bools, summary: Summary) -> Outlook:
-        own, value, change = self.own, self.value, summary.change
-        sign, staked = 1.0 - 2.0 * filled, stakes(summary, self.game.slot_player)
-        alone = self._alone(filled, summary.level, slice(None), change, value.by_pair)
-        # This is the second difference of C in each own slot and each other slot, (networks, own slots, slots).
-        together = self.own_pairs.T + staked[:, own, None] * staked[:, None] * self.bearing.T
-        together *= sign[:, own, None] * sign[:, None]
-        slope = _times(change, value.curvature) + sign[:, :, None] * value.by_cross
-        together += slope[:, own] @ change.swapaxes(1, 2) + change[:, own] @ slope.swapaxes(1, 2)
+    def _alone(
+        self, filled: Bools, level: Floats, slots: Ints | slice, change: Floats, pairs: Floats
+    ) -> tuple[Floats, Floats]:
+        """What each of some slots' moves adds alone, and the part of C's slope in the summaries that the move brings.
 
-        def outlook(chances: Floats) -> tuple[Floats, Floats]:
-            clashes = Clashes(self.game, filled, chances)
-            granted, (beside, displaced) = clashes.granted[:, own], clashes.company(own)
-            with_rivals = np.einsum("nst,nst->ns", beside, together) - (displaced @ alone[:, :, None])[:, :, 0]
-            return granted, granted * alone[:, own] + with_rivals
-
-        return outlook
-
-    def _alone(self, filled: Bools, level: Floats, slots: Ints | slice, change: Floats, pairs: Floats) -> Floats:
-        """(networks, slots): what each of some slots' moves adds if nobody else moves. The last two are of those."""
+        `change` and `pairs` are those slots' parts of the summary and of `by_pair`.
+        """
         value, sign = self.value, 1.0 - 2.0 * filled[:, slots]
         slope = (value.linear + 2.0 * level @ value.curvature + filled @ value.by_cross)[:, None]
-        slope = slope + _times(change, value.curvature) + sign[:, :, None] * value.by_cross[slots]
+        # One long product is far quicker than a short one for each network.
+        brought = (change.reshape(-1, level.shape[1]) @ value.curvature).reshape(change.shape)
+        brought += sign[:, :, None] * value.by_cross[slots]
         by_slot = value.by_slot[slots] + filled @ pairs + level @ value.by_cross[slots].T
-        return sign * by_slot + np.einsum("nsk,nsk->ns", slope, change)
-
-
-def _times(stack: Floats, matrix: Floats) -> Floats:
-    """`stack @ matrix` as one product, which is far quicker than one for each network."""
-    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(stack.shape)
+        return sign * by_slot + np.einsum("nsk,nsk->ns", slope + brought, change), brought

@@ -1,18 +1,18 @@
 """Play by fitted values.
 
 What is fitted is C_i(n, d), the value to owner i of leaving demand state d with the network n. A firm's action values
-are its payoffs plus the expectation of C over its rivals' moves, and the firms' probabilities come from a few rounds of
+are its payoffs plus the expectation of C over its rivals' moves, and the firms' probabilities come from
 best responses to each other in that state.
 """
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from equilibrium.approximate.basis import Basis
 from equilibrium.approximate.outlook import View
+from equilibrium.approximate.stage import Stage, play_stage
 from equilibrium.approximate.summaries import Summary
 from equilibrium.dynamic.choice import choose_in_rows
 from equilibrium.dynamic.game import DynamicGame, unpack
@@ -20,32 +20,21 @@ from equilibrium.dynamic.strategy import Choices, States
 from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Bools, Floats, Network
 
-_ROUNDS_OF_RESPONSES = 3
+_FEW_SLOTS, _ROUNDS_OF_RESPONSES, _SETTLED = 40, 3, 0.01
 _REMEMBERED_NUMBERS = 1 << 23
 _NUMBERS_PER_CHUNK = 1 << 15
 _PAIRS_PER_CHUNK = 1 << 22
 
 
-class Stage(NamedTuple):
-    """The firms' play in a batch of networks, in one demand state."""
-
-    values: Floats
-    """(networks, actions), less that of the player's staying."""
-    probabilities: Floats
-    """(networks, actions)"""
-    chances: Floats
-    """(networks, slots): the same, by slot."""
-    flow: Floats
-    """(networks, players): the expected payoff of the move, with its shock."""
-    advantage: Floats
-    """(networks, players): the expected maximum of `values` plus shocks."""
-
-
 def chunk_size(game: DynamicGame, least: int = 32) -> int:
     """How many networks to take at a time. Clashes need a number for each pair of slots in each network."""
     if game.has_clashes:
-        return max(1, _PAIRS_PER_CHUNK // game.slots**2)
+        return _pairwise_size(game)
     return max(least, _NUMBERS_PER_CHUNK // max(1, game.slots))
+
+
+def _pairwise_size(game: DynamicGame) -> int:
+    return max(1, _PAIRS_PER_CHUNK // (game.players * game.slots**2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,25 +63,39 @@ class ApproximateStrategy:
         return [[View.of(self.basis, state[:, player], player) for player in players] for state in self.coefficients]
 
     def stage(self, filled: Bools, summary: Summary, demand_state: int) -> Stage:
-        """Play one period's game in each of the networks."""
-        game, count, views = self.game, len(filled), self._views[demand_state]
+        """Play one period's game in each of the networks.
+
+        Among many slots, three quick rounds of responses settle nearly every network, and only the rest are played out.
+        """
+        game, views = self.game, self._views[demand_state]
+        stage, unsettled = Stage.blank(game, len(filled)), np.arange(len(filled))
+        if game.slots > _FEW_SLOTS and not game.has_clashes:
+            unsettled = np.flatnonzero(self._respond_quickly(views, filled, summary, stage) > _SETTLED)
+        size = _pairwise_size(game)
+        for rows in (unsettled[first : first + size] for first in range(0, len(unsettled), size)):
+            alone = np.empty((len(rows), game.players, game.slots))
+            together = np.empty((*alone.shape, game.slots))
+            part = Summary(summary.level[rows], summary.change[rows])
+            for player, view in enumerate(views):
+                alone[:, player], together[:, player, view.own] = view.differences(filled[rows], part)
+            for whole, played in zip(stage, play_stage(game, filled[rows], alone, together), strict=True):
+                whole[rows] = played
+        return stage
+
+    def _respond_quickly(self, views: list[View], filled: Bools, summary: Summary, stage: Stage) -> Floats:
+        """Fill in `stage`. Returns (networks,): the largest change of a probability in the last round."""
+        game, outlooks = self.game, [view.outlook(filled, summary) for view in views]
         payoff, approval = game.payoffs(filled), np.where(filled, 1.0, game.approval)
-        forbidden = np.where(payoff > -np.inf, 0.0, -np.inf)
-        payoff[forbidden < 0] = 0.0
-        values, probabilities = np.zeros((2, count, game.first_action[-1]))
-        chances, future = np.zeros((2, *filled.shape))
-        advantage, outlooks = np.zeros((count, game.players)), [view.outlook(filled, summary) for view in views]
         for _ in range(_ROUNDS_OF_RESPONSES if game.players > 1 else 1):
+            earlier = stage.chances.copy()
             for player, (view, outlook) in enumerate(zip(views, outlooks, strict=True)):
-                own, actions = view.own, game.actions_of(player)
-                granted, future[:, own] = outlook(chances)
-                values[:, actions][:, 1:] = granted * payoff[:, own] + future[:, own] + forbidden[:, own]
-                advantage[:, player], probabilities[:, actions] = choose_in_rows(
-                    game, values[:, actions], approval[:, own]
-                )
-                chances[:, own] = probabilities[:, actions][:, 1:]
-        flow = advantage - (chances * future) @ (game.slot_player[:, None] == np.arange(game.players))
-        return Stage(values, probabilities, chances, flow, advantage)
+                own, actions, future = view.own, game.actions_of(player), outlook(stage.chances)
+                stage.values[:, actions][:, 1:] = payoff[:, own] + future
+                best, response = choose_in_rows(game, stage.values[:, actions], approval[:, own])
+                stage.advantage[:, player], stage.probabilities[:, actions] = best, response
+                stage.chances[:, own] = response[:, 1:]
+                stage.flow[:, player] = best - (response[:, 1:] * future).sum(axis=1)
+        return np.asarray(np.abs(stage.chances - earlier).max(axis=1) * (game.players > 1))
 
     def worth(self, filled: Bools, summary: Summary, demand_state: int) -> tuple[Stage, Floats]:
         """The play, and what it is worth to each owner (networks, owners), without profit earned before the moves."""
