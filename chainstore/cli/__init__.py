@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import io
+import sys
 from collections.abc import Callable
 from typing import Annotated
 
@@ -56,4 +58,6 @@ def _options(
 
 def main() -> None:
     """Run the command line."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # typer's help has characters that some encodings lack
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="chainstore")

@@ -96,6 +96,13 @@ def test_a_name_that_the_output_cannot_encode_is_escaped_there_and_whole_in_file
     assert refused.exit_code == 2 and "\\u017babka é" in refused.stderr
 
 
+def test_the_help_is_shown_in_any_encoding(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    monkeypatch.setenv("COLUMNS", "50")  # so narrow that words are cut short with an ellipsis
+    shown = python(tmp_path, "-m", "chainstore", "compare", "--help")
+    assert shown.returncode == 0 and "--runs" in shown.stdout
+
+
 def test_a_signal_handler_set_outside_python_is_left_alone(command, monkeypatch):
     """Python reports such a handler as None, and refuses to set None."""
     get, put = signal.getsignal, signal.signal
