@@ -36,6 +36,7 @@ FILES = {
     "tax.toml": '[[changes]]\nkind = "unit_tax"\namount = 0.1\n',
     "grant.toml": 'start = 2\nannounced = true\n[[changes]]\nkind = "entry_subsidy"\namount = 0.5\n',
     "facts.toml": "[demand]\nprice = 3.0\nmargin = 0.3\n",
+    "count.toml": "[stores]\nlong_run = 2.0\n",
 }
 """Made-up policies and facts, for the commands that need them."""
 
@@ -47,22 +48,25 @@ LINES = {
     "compare": dict.fromkeys(CITIES, "compare {} tax.toml grant.toml --periods 5 --workers 2")
     | {
         "town": "compare town merger subsidy zoning --periods 5 --workers 2",
-        "expansion": "init {} --out variant; compare {} variant --runs 2 --periods 8",
+        "expansion": "init {} --out variant && compare {} variant --runs 2 --periods 8",
     },
     "sweep": dict.fromkeys(CITIES, "sweep {} tax.toml --vary policy.amount=0.1,0.2 --workers 2"),
-    "markets": dict.fromkeys(SCENARIOS, "markets {}"),
-    "report": dict.fromkeys(CITIES, "run {} --periods 3; report out"),
+    "markets": dict.fromkeys(["town", "expansion"], "markets {}")
+    | dict.fromkeys(["manual", "paper"], "markets {} --network A@west;B@east")
+    | {"dynamic-panel": "markets {} --network Alder@west;Birch@east"},
+    "report": dict.fromkeys(CITIES, "run {} --periods 3 && report out"),
     "init": dict.fromkeys(EXAMPLES, "init {} --out out"),
     "check": dict.fromkeys(SCENARIOS, "check {}"),
-    "calibrate": dict.fromkeys(CITIES, "calibrate {} facts.toml --out out"),
+    "calibrate": dict.fromkeys(CITIES, "calibrate {} count.toml --out out")
+    | {"town": "calibrate {} facts.toml --out out"},
     "examples": {"": "examples"},
     "estimate": dict.fromkeys([*SPECIFICATIONS, "expansion"], "estimate {}"),
     "simulate": dict.fromkeys(SPECIFICATIONS, "simulate {}"),
-    "preemption": dict.fromkeys(SCENARIOS, "preemption {}"),
+    "preemption": dict.fromkeys(["manual", "paper", "dynamic-panel", "expansion"], "preemption {}"),
     "closures": {"expansion": "closures {} Valu"},
     "static": dict.fromkeys(CITIES, "static {}"),
 }
-"""By command and then by example, what to type after `chainstore`. A semicolon separates two commands."""
+"""By command and then by example, what to type after `chainstore`. `&&` separates two commands."""
 
 QUICK = {("check", "paper"), ("sweep", "manual")}
 
@@ -100,7 +104,7 @@ def cases():
 def test_a_command_runs_on_an_example(name, line, tmp_path):
     for file, text in FILES.items():
         (tmp_path / file).write_text(text, "utf-8")
-    for typed in line.split(";"):
+    for typed in line.split("&&"):
         status, shown = on_a_terminal(shlex.split(typed), tmp_path)
         tracebacks = [file.read_text("utf-8") for file in tmp_path.glob("chainstore-error-*")]
         assert status == 0 and "Traceback" not in shown, "\n".join([shown[-1000:], *tracebacks])

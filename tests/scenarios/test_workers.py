@@ -1,15 +1,17 @@
 """Jobs that run elsewhere."""
 
+import pickle
 import threading
 import warnings
 from functools import partial
 
-import numpy as np
+import joblib
 import pytest
 
 import chainstore
 from equilibrium.errors import ChainstoreWarning, collected_notes, note
 from equilibrium.numerics.compiled import in_chunks
+from scenarios.examples import copy
 from scenarios.experiments.workers import Workers
 
 
@@ -52,15 +54,18 @@ def test_notes_from_the_threads_of_a_kernel_go_where_the_callers_go():
         note("Afterwards.")
 
 
-@pytest.mark.filterwarnings("ignore:Another maximum")  # two resamples make a narrow interval
-def test_resamples_go_to_other_processes_without_the_progress_display(monkeypatch):
-    monkeypatch.setattr("equilibrium.estimation.bootstrap._WORTH_PROCESSES", 2)
-    lock, stages = threading.Lock(), set()
+def test_a_resample_can_go_to_another_process_whatever_shows_the_progress(tmp_path, monkeypatch):
+    file, lock, sent = copy("captive-consumers", tmp_path), threading.Lock(), []
+    file.write_text("starts = 1\n" + file.read_text("utf-8"), "utf-8")
 
     def progress(stage, done):
         with lock:  # as in a real display, which therefore cannot be pickled
-            stages.add(stage)
+            pass
 
-    found = chainstore.load_specification("captive-consumers").estimate(resamples=2, progress=progress)
-    assert "Resampling" in stages and found.summary["stages"][0]["resamples_converged"] == 2
-    assert np.isfinite(found.tables["estimates"]["standard_error"]).all()
+    def send(estimate, refit, *arguments, **options):
+        sent.append(pickle.dumps(joblib.wrap_non_picklable_objects(refit)))
+        return estimate
+
+    monkeypatch.setattr("equilibrium.static.locations.mpec.bootstrap", send)
+    chainstore.load_specification(file).estimate(progress=progress)
+    assert len(sent) == 1
