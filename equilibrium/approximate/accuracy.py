@@ -1,7 +1,8 @@
 """How far fitted play is from an equilibrium, judged on states that the fit has not seen.
 
-The Bellman error e(n, d) is the right-hand side of C's equation less C. The true value of a network under the fitted
-play is C plus the expected discounted sum of e from there on, which a few simulated paths estimate well.
+The Bellman error e(n, d) of a network that the firms have moved to is the right-hand side of C's equation there, less
+the C that they expected of those moves. The true value of a network under the fitted play is C plus
+ the expected discounted sum of e from there on, which a few simulated paths estimate well.
 """
 
 from dataclasses import dataclass, replace
@@ -9,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.approximate.learning import rewards
-from equilibrium.approximate.sampling import Sample, draw, joined, new_seed, take_sample, walk
+from equilibrium.approximate.regression import rewards
+from equilibrium.approximate.sampling import draw, joined, new_seed, take_sample, walk
 from equilibrium.approximate.strategy import ApproximateStrategy, chunk_size
 from equilibrium.dynamic.choice import choose_in_rows
 from equilibrium.dynamic.strategy import Choices, States
 from equilibrium.numerics.compiled import in_chunks
-from equilibrium.types import Floats, Ints, Network
+from equilibrium.types import Bools, Floats, Ints, Network
 
 _ACTIONS_TRIED = 4
 _LONGEST_PATH = 20
+_FEWEST_NETWORKS = 256
 
 
 class Accuracy(NamedTuple):
@@ -46,11 +48,11 @@ def measure_accuracy(
         start,
         *(following for _, following in walk(game, [strategy] * (int(ends.max()) + 1), start, new_seed(rng))),
     ]
-    fresh = joined(path).take(ends * len(ends) + np.arange(len(ends)))
-    errors, values = _errors(strategy, joined(path).take((ends + 1) * len(ends) + np.arange(len(ends))))
-    # C at the start is put right by its own error, and then by those of the networks that play goes on to.
-    at_start = np.sum(_errors(strategy, start.take(slice(states))), axis=0).mean(axis=0)
-    at_start += errors.mean(axis=0) * game.discount / (1.0 - game.discount)
+    fresh, following = (joined(path).take(period * len(ends) + np.arange(len(ends))) for period in (ends, ends + 1))
+    errors, values = _errors(strategy, fresh, following.filled)
+    first, row = start.take(slice(states)).distinct()
+    at_start = strategy.values(first.filled)[first.demand_state[row], row, : game.players].mean(axis=0)
+    at_start += errors.mean(axis=0) / (1.0 - game.discount)
     # A firm may be worth next to nothing, so errors are set against the shock scale at least.
     size, size_at_start = (np.maximum(np.abs(one), game.shock_scale) for one in (values, at_start))
     tried = fresh.take(slice(states))
@@ -60,20 +62,24 @@ def measure_accuracy(
     return Accuracy(float(bellman_error), float(gain), max(gaps))
 
 
-def _errors(strategy: ApproximateStrategy, states: States) -> tuple[Floats, Floats]:
-    """e and C, each (states, players)."""
-    game, basis = strategy.game, strategy.basis
-    samples = take_sample(basis, states.filled)
+def _errors(strategy: ApproximateStrategy, states: States, moved_to: Bools) -> tuple[Floats, Floats]:
+    """e and C, each (states, players), where the firms' moves led from the states to the networks `moved_to`."""
+    game, basis, size = strategy.game, strategy.basis, chunk_size(strategy.game, _FEWEST_NETWORKS)
+    samples = take_sample(basis, moved_to)
 
-    def errors_of(sample: Sample) -> Floats:
-        later = strategy.worths(sample.filled, sample.summary)
-        fitted = basis.features(sample.filled, sample.summary) @ strategy.coefficients
-        return np.array([rewards(game, sample.profit.swapaxes(1, 2), later) - fitted, fitted])
+    def value(place: int, stop: int) -> Floats:
+        filled, _, summary, profit = samples[place]
+        return rewards(game, profit.swapaxes(1, 2), strategy.worths(filled, summary))
 
-    found = np.concatenate(list(in_chunks(lambda place, _: errors_of(samples[place]), len(samples), 1)), axis=2)
-    _, row = States(states.filled, 0 * states.demand_state).distinct()
-    errors, fitted = found[:, states.demand_state, row, : game.players]
-    return errors, fitted
+    def expected(first: int, stop: int) -> Floats:
+        before, after = np.hsplit(steps.filled[first:stop], 2)
+        return strategy.expected(before, basis.summarise(before), (before ^ after).astype(float))
+
+    steps, step = States(np.hstack([states.filled, moved_to]), 0 * states.demand_state).distinct()
+    _, network = States(moved_to, 0 * states.demand_state).distinct()
+    values = np.concatenate(list(in_chunks(value, len(samples), 1)), axis=1)[states.demand_state, network]
+    fitted = np.concatenate(list(in_chunks(expected, len(steps.filled), size)), axis=1)[states.demand_state, step]
+    return (values - fitted)[:, : game.players], fitted[:, : game.players]
 
 
 def _deviate(
@@ -132,23 +138,6 @@ def _errors_after(strategy: ApproximateStrategy, states: States, player: int, ra
     periods = min(_LONGEST_PATH, int(np.ceil(2.0 / (1.0 - game.discount))))
     approved = replace(game, approval=np.where(game.slot_player == player, 1.0, game.approval))
     _, runs = next(walk(approved, [_Insisting(strategy, player, rank)], states, seed))
-    path = [States(runs.filled, states.demand_state)]
-    for _, following in walk(game, [strategy] * (periods - 1), runs, seed + 1):
-        path.append(States(following.filled, runs.demand_state))
-        runs = following
-    errors = _errors(strategy, joined(path))[0][:, player].reshape(len(path), count)
-    errors += _missed_together(strategy, joined([states, *path[:-1]]), joined(path))[:, player].reshape(errors.shape)
-    return game.discount ** np.arange(len(path)) @ errors
-
-
-def _missed_together(strategy: ApproximateStrategy, before: States, after: States) -> Floats:
-    """(states, owners): what the closed form for expectations misses of C, where several firms moved at once."""
-    basis, moved = strategy.basis, before.filled ^ after.filled
-    missed = np.zeros((len(moved), strategy.coefficients.shape[2]))
-    together, size = np.flatnonzero(moved.sum(axis=1) > 1), chunk_size(strategy.game, 2048)
-    for rows in (together[first : first + size] for first in range(0, len(together), size)):
-        old, new = before.filled[rows], after.filled[rows]
-        gap = basis.features(new, basis.summarise(new))
-        gap -= basis.expected_features(old, basis.summarise(old), moved[rows].astype(float))
-        missed[rows] = (gap @ strategy.coefficients)[after.demand_state[rows], np.arange(len(rows))]
-    return missed
+    path = [states, runs, *(following for _, following in walk(game, [strategy] * (periods - 1), runs, seed + 1))]
+    errors = _errors(strategy, joined(path[:-1]), joined(path[1:]).filled)[0][:, player].reshape(periods, count)
+    return game.discount ** np.arange(periods) @ errors

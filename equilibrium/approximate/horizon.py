@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.approximate.learning import regress, rewards
+from equilibrium.approximate.regression import refit
 from equilibrium.approximate.sampling import Sample, focused, joined, new_seed, surroundings, take_sample, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.approximate.summaries import Summary
 from equilibrium.types import Bools, Floats
 
 _ROUNDS, _BROAD_RUNS = 3, 100
@@ -52,17 +52,12 @@ def fit_backwards(ending: Ending, rough: Ending, periods: int, seed: Sequence[in
 
 
 def _work_back(ending: Ending, samples: Sequence[Sequence[Sample]]) -> list[ApproximateStrategy]:
-    """Fit each period on its own samples. Only the departure from the stationary values is fitted."""
-    stationary, basis = ending.stationary, ending.stationary.basis
+    """Fit each period on its own samples."""
 
-    def departure(later: ApproximateStrategy | None, sample: Sample) -> Floats:
-        filled, _, summary, profit = sample
-        worths = later.worths(filled, summary) if later else stationary.worths(filled, summary) + ending.gain(filled)
-        value = rewards(stationary.game, profit.swapaxes(1, 2), worths)
-        return value - basis.features(filled, summary) @ stationary.coefficients
+    def at_the_end(filled: Bools, summary: Summary) -> Floats:
+        return ending.stationary.worths(filled, summary) + ending.gain(filled)
 
     strategies: list[ApproximateStrategy] = []
     for of_period in reversed(samples):
-        fitted = regress(basis, of_period, partial(departure, strategies[0] if strategies else None))
-        strategies.insert(0, ApproximateStrategy(basis, stationary.coefficients + fitted.coefficients))
+        strategies.insert(0, refit(ending.stationary, of_period, strategies[0].worths if strategies else at_the_end))
     return strategies

@@ -1,11 +1,6 @@
 """Least-squares policy iteration (Lagoudakis and Parr, 2003) for all firms at once.
 
-Under given play, with n' the network after the moves made in (n, e),
-
-    C_i(n, d) = discount * Σ_e transition(d, e) [profit_i(n, e) + flow_i(n, e) + E C_i(n', e)].
-
-Where moves take effect in the same period, profit_i(n, d) stands before the sum instead. The coefficients make this
-hold on average against every feature, over a sample that is renewed as play changes.
+Each round evaluates the current play on a sample of networks, and the sample is renewed as play changes.
 """
 
 from collections import deque
@@ -13,17 +8,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from equilibrium.approximate.basis import Basis, Features, make_basis
+from equilibrium.approximate.phases import fit_phases, needs_phases
+from equilibrium.approximate.regression import evaluate, regress
 from equilibrium.approximate.sampling import Sample, draw, focused, joined, new_seed, surroundings, take_sample, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
-from equilibrium.dynamic.game import DynamicGame
 from equilibrium.dynamic.strategy import States
-from equilibrium.errors import SolverError
 from equilibrium.industry import Industry
-from equilibrium.numerics.compiled import in_chunks
-from equilibrium.types import Floats
 
 PILOT_STEPS = (0.7, 0.5, 0.5, 0.5)
 """The share of the way to the new coefficients in each round, on a small basis that finds where play goes."""
@@ -37,10 +29,6 @@ _RUNS, _PERIODS = 16, 30
 _EARLY_RUNS, _FEWEST_EARLY, _STAYING = 200, 4, 0.65
 _MOVES_PER_FEATURE, _FEWEST_MOVES = 0.5, 300
 _ROUNDS_KEPT = 3
-_INERTIA = 0.05  # a pull towards the last values, without which states outside the sample can make them run away
-_RIDGE = (0.0, 1e-4, 1.0, 1e-3, 0.5, 0.5)  # for each block of features, in networks' worth of weight
-# A firm takes the best of its slots, and so of the errors in their values. Among hundreds, that feeds on itself.
-_CROWDED_SLOTS, _CROWDED_RIDGE = 150, (0.0, 0.0, 0.0, 1.3, 40.0, 40.0)
 FEATURES = Features(pairs=780, crosses=300)
 """That is all the pairs of up to 40 slots."""
 
@@ -55,7 +43,7 @@ def learn(
     rng, start = np.random.default_rng(seed), start or industry.at_start(1)
     runs, visited = draw(start, _RUNS, rng), _scattered(start, rng)
     basis = make_basis(industry, visited, design._replace(pairs=0, crosses=0, products=False), rng)
-    strategy = _evaluate(basis, take_sample(basis, visited.filled), None)
+    strategy = evaluate(basis, take_sample(basis, visited.filled), None)
     for steps in (PILOT_STEPS, STEPS):
         pool: deque[list[Sample]] = deque(maxlen=_ROUNDS_KEPT)
         if steps is STEPS:
@@ -95,35 +83,12 @@ def _refine(
         pool.append(take_sample(basis, visited.filled, as_played=True))
         strategy = _improved(strategy, focused([sample for of_round in pool for sample in of_round], broad), step)
         on_round()
-    return replace(strategy, rough=rough)
+    return replace(fit_phases(strategy, start, rng) if needs_phases(rough.game) else strategy, rough=rough)
 
 
 def _improved(strategy: ApproximateStrategy, samples: Sequence[Sample], step: float) -> ApproximateStrategy:
-    target = _evaluate(strategy.basis, samples, strategy).coefficients
+    target = evaluate(strategy.basis, samples, strategy).coefficients
     return ApproximateStrategy(strategy.basis, strategy.coefficients + step * (target - strategy.coefficients))
-
-
-def rewards(game: DynamicGame, profit: Floats, later: Floats) -> Floats:
-    """The right-hand side above, from `later` = flow + E C. All are (demand states, networks, owners)."""
-    ahead = game.discount * np.tensordot(game.transition, later + (0.0 if game.same_period else profit), 1)
-    return ahead + profit if game.same_period else ahead
-
-
-def regress(basis: Basis, samples: Sequence[Sample], targets: Callable[[Sample], Floats]) -> ApproximateStrategy:
-    """The strategy whose C is nearest to `targets(sample)`, which are (demand states, networks, owners)."""
-    gram, moments = np.diag(_ridge(basis)), np.zeros(1)
-    for sample in samples:
-        features = basis.features(sample.filled, sample.summary)
-        weighted = features.T * sample.weight
-        gram += weighted @ features
-        moments = moments + weighted @ targets(sample)
-    return ApproximateStrategy(basis, np.array([_solve(gram, np.asarray(of_state)) for of_state in moments]))
-
-
-def check_finite(values: Floats) -> None:
-    """Refuse values that have run away."""
-    if not np.isfinite(values).all():
-        raise SolverError("The approximate solver's values diverged. Try a larger game.shock_scale, or another seed.")
 
 
 def _visit(
@@ -157,48 +122,3 @@ def _translated(strategy: ApproximateStrategy, basis: Basis, samples: Sequence[S
     return regress(
         basis, samples, lambda one: old.features(one.filled, old.summarise(one.filled)) @ strategy.coefficients
     )
-
-
-def _evaluate(basis: Basis, samples: Sequence[Sample], strategy: ApproximateStrategy | None) -> ApproximateStrategy:
-    """The values of a strategy, or of nobody moving."""
-    game = basis.industry.moves
-    states, size = len(game.transition), basis.size
-
-    inertia = _INERTIA if strategy else 0.0
-
-    def work(start: int, stop: int) -> tuple[Floats, Floats]:
-        matrix, moments = np.zeros((states, size, states, size)), np.zeros(1)
-        for filled, weight, summary, profit in samples[start:stop]:
-            features, flow = basis.features(filled, summary), np.zeros_like(profit.swapaxes(1, 2))
-            weighted, ahead, held = features.T * weight, [features] * states, np.zeros(1)
-            if strategy:
-                held = inertia * features @ strategy.coefficients
-                for state in range(states):
-                    stage = strategy.stage(filled, summary, state)
-                    ahead[state] = basis.expected_features(filled, summary, stage.chances)
-                    flow[state, :, : game.players] = stage.flow
-            for state, following in np.ndindex(states, states):
-                terms = -game.discount * game.transition[state, following] * ahead[following]
-                if state == following:
-                    terms += (1.0 + inertia) * features
-                matrix[state, :, following] += weighted @ terms
-            moments = moments + weighted @ (rewards(game, profit.swapaxes(1, 2), flow) + held)
-        return matrix, moments
-
-    halves = list(in_chunks(work, len(samples), -(-len(samples) // 2)))
-    matrix, moments = (np.sum(parts, axis=0) for parts in zip(*halves, strict=True))
-    matrix = matrix.reshape(states * size, -1) + np.diag(np.tile((1.0 - game.discount) * _ridge(basis), states))
-    return ApproximateStrategy(basis, _solve(matrix, np.concatenate(moments)).reshape(states, size, -1))
-
-
-def _ridge(basis: Basis) -> Floats:
-    crowding = max(0.0, (basis.industry.moves.slots / _CROWDED_SLOTS) ** 2 - 1.0)
-    return np.repeat(
-        np.add(_RIDGE, crowding * np.array(_CROWDED_RIDGE)), [block.stop - block.start for block in basis.blocks]
-    )
-
-
-def _solve(matrix: Floats, moments: Floats) -> Floats:
-    solution = scipy.linalg.lu_solve(scipy.linalg.lu_factor(matrix, check_finite=False), moments, check_finite=False)
-    check_finite(solution)
-    return solution

@@ -7,7 +7,8 @@ import numpy as np
 
 from equilibrium.approximate.accuracy import Accuracy, measure_accuracy
 from equilibrium.approximate.basis import Features
-from equilibrium.approximate.learning import FEATURES, PILOT_STEPS, REFINING_STEPS, STEPS, check_finite, learn
+from equilibrium.approximate.learning import FEATURES, PILOT_STEPS, REFINING_STEPS, STEPS, learn
+from equilibrium.approximate.regression import check_finite
 from equilibrium.approximate.sampling import draw, joined, new_seed, walk
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.game import STAY

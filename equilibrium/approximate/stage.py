@@ -99,8 +99,8 @@ def _rules(game: DynamicGame) -> _Rules:
 
 def _scratch(game: DynamicGame) -> _Scratch:
     actions = int(game.first_action[-1])
-    by_slot = np.ones((game.players, game.slots)), np.ones(game.slots), *np.zeros((2, game.slots))
-    return _Scratch(*by_slot, np.ones((2, actions)), make_shock_scratch(actions))
+    spared, (granted, at_risk, future) = np.ones((game.players, game.slots)), np.ones((3, game.slots))
+    return _Scratch(spared, granted, at_risk, future, np.ones((2, actions)), make_shock_scratch(actions))
 
 
 @inner

@@ -1,10 +1,11 @@
 """Play by fitted values.
 
 What is fitted is C_i(n, d), the value to owner i of leaving demand state d with the network n. A firm's action values
-are its payoffs plus the expectation of C over its rivals' moves, and the firms' probabilities come from
+are its payoffs plus the expectation of C over its rivals' moves, and the firms' probabilities come from their
 best responses to each other in that state.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -46,10 +47,12 @@ class ApproximateStrategy:
     """(demand states, features, owners): of C. The players come first among the owners."""
     rough: "ApproximateStrategy | None" = None
     """The fit before it was refined. How far the two differ in their results is the estimate of the solver's bias."""
+    phases: Mapping[int, "ApproximateStrategy"] = field(default_factory=dict)
+    """The strategies that take its place in networks with so many filled slots."""
     _remembered: dict[bytes, Floats] = field(default_factory=dict, init=False, repr=False)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return ApproximateStrategy, (self.basis, self.coefficients, self.rough)
+        return ApproximateStrategy, (self.basis, self.coefficients, self.rough, self.phases)
 
     @property
     def game(self) -> DynamicGame:
@@ -67,20 +70,31 @@ class ApproximateStrategy:
 
         Among many slots, three quick rounds of responses settle nearly every network, and only the rest are played out.
         """
-        game, views = self.game, self._views[demand_state]
-        stage, unsettled = Stage.blank(game, len(filled)), np.arange(len(filled))
-        if game.slots > _FEW_SLOTS and not game.has_clashes:
-            unsettled = np.flatnonzero(self._respond_quickly(views, filled, summary, stage) > _SETTLED)
-        size = _pairwise_size(game)
-        for rows in (unsettled[first : first + size] for first in range(0, len(unsettled), size)):
-            alone = np.empty((len(rows), game.players, game.slots))
-            together = np.empty((*alone.shape, game.slots))
-            part = Summary(summary.level[rows], summary.change[rows])
-            for player, view in enumerate(views):
-                alone[:, player], together[:, player, view.own] = view.differences(filled[rows], part)
-            for whole, played in zip(stage, play_stage(game, filled[rows], alone, together), strict=True):
-                whole[rows] = played
+        game, stage, size = self.game, Stage.blank(self.game, len(filled)), _pairwise_size(self.game)
+        unsettled = np.ones(len(filled), dtype=bool)
+        if game.slots > _FEW_SLOTS and not game.has_clashes and not self.phases:
+            unsettled = self._respond_quickly(self._views[demand_state], filled, summary, stage) > _SETTLED
+        for phase, within in self._by_phase(filled):
+            waiting = np.flatnonzero(within & unsettled)
+            for rows in (waiting[first : first + size] for first in range(0, len(waiting), size)):
+                played = phase._play_out(filled[rows], Summary(*(part[rows] for part in summary)), demand_state)
+                for whole, part in zip(stage, played, strict=True):
+                    whole[rows] = part
         return stage
+
+    def _play_out(self, filled: Bools, summary: Summary, demand_state: int) -> Stage:
+        game = self.game
+        alone = np.empty((len(filled), game.players, game.slots))
+        together = np.empty((*alone.shape, game.slots))
+        for player, view in enumerate(self._views[demand_state]):
+            alone[:, player], together[:, player, view.own] = view.differences(filled, summary)
+        return play_stage(game, filled, alone, together)
+
+    def _by_phase(self, filled: Bools) -> list[tuple["ApproximateStrategy", Bools]]:
+        """Each strategy, with a mask of the networks in which it holds."""
+        count = filled.sum(axis=1)
+        parts = [(phase, count == stores) for stores, phase in self.phases.items()]
+        return [(self, ~np.isin(count, list(self.phases))), *parts] if parts else [(self, count >= 0)]
 
     def _respond_quickly(self, views: list[View], filled: Bools, summary: Summary, stage: Stage) -> Floats:
         """Fill in `stage`. Returns (networks,): the largest change of a probability in the last round."""
@@ -97,10 +111,18 @@ class ApproximateStrategy:
                 stage.flow[:, player] = best - (response[:, 1:] * future).sum(axis=1)
         return np.asarray(np.abs(stage.chances - earlier).max(axis=1) * (game.players > 1))
 
+    def expected(self, filled: Bools, summary: Summary, chances: Floats) -> Floats:
+        """(demand states, networks, owners): the C that firms expect after moves chosen with these chances."""
+        features = self.basis.expected_features(filled, summary, chances)
+        result = features @ self.coefficients
+        for phase, within in self._by_phase(filled)[1:]:
+            result[:, within] = features[within] @ phase.coefficients
+        return result
+
     def worth(self, filled: Bools, summary: Summary, demand_state: int) -> tuple[Stage, Floats]:
         """The play, and what it is worth to each owner (networks, owners), without profit earned before the moves."""
         stage = self.stage(filled, summary, demand_state)
-        worth = self.basis.expected_features(filled, summary, stage.chances) @ self.coefficients[demand_state]
+        worth = self.expected(filled, summary, stage.chances)[demand_state]
         worth[:, : self.game.players] += stage.flow
         return stage, worth
 

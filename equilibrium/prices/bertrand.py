@@ -1,12 +1,11 @@
 """Pricing a network: the one way from open stores and a demand state to the Bertrand outcome."""
 
 import threading
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from equilibrium.errors import ChainstoreWarning, check_choice
+from equilibrium.errors import check_choice, note
 from equilibrium.numerics.compiled import kernel
 from equilibrium.prices import markups
 from equilibrium.prices.demand import Demand
@@ -78,7 +77,7 @@ class Bertrand:
             )[0]
         price, demand, welfare, sound = self._clear(is_open, cost, demand_state, start)
         if not sound:
-            warnings.warn(_NO_EQUILIBRIUM, ChainstoreWarning, stacklevel=1)  # one place, so that it is shown once
+            note(_NO_EQUILIBRIUM)
         size = game.market_size[demand_state]
         demand *= size
         return Outcomes(

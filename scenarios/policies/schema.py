@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from equilibrium.errors import LIMITS
 from scenarios.files.schema import FirmSection, FromColumn, Label, NotNegative, Positive, Region, given
 from scenarios.reading.toml import Name, Section
 
@@ -151,7 +152,7 @@ class PolicyFile(Section):
 
     format: Literal[1] = 1
     name: Name | None = None
-    start: Annotated[int, Field(ge=0)] = 0
+    start: Annotated[int, Field(ge=0, le=LIMITS["periods"])] = 0
     announced: bool | None = None
     changes: list[dict[str, Any]] = Field(default_factory=list)
 

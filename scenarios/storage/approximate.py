@@ -30,6 +30,8 @@ def approximate_cached(
         for number, strategy in enumerate(solution.strategies):
             arrays[f"coefficients_{number}"] = strategy.coefficients
             arrays[f"rough_coefficients_{number}"] = (strategy.rough or strategy).coefficients
+            arrays[f"phase_counts_{number}"] = np.array(list(strategy.phases), dtype=np.int64)
+            arrays[f"phase_coefficients_{number}"] = np.array([one.coefficients for one in strategy.phases.values()])
             arrays |= {f"{name}_{number}": getattr(strategy.basis, name) for name in _BASIS_ARRAYS}
         save_arrays("fitted", key, arrays)
     return solution
@@ -51,5 +53,7 @@ def read_fitted(saved: Arrays, industry: Industry) -> ApproximateSolution:
         basis = Basis(industry, *(saved[f"{name}_{number}"] for name in _BASIS_ARRAYS))
         earlier = saved.get(f"rough_coefficients_{number}")
         rough = None if earlier is None else ApproximateStrategy(basis, earlier)
-        strategies.append(ApproximateStrategy(basis, saved[f"coefficients_{number}"], rough))
+        counts, of_phases = (saved.get(f"phase_{name}_{number}", ()) for name in ("counts", "coefficients"))
+        phases = {int(count): ApproximateStrategy(basis, one) for count, one in zip(counts, of_phases, strict=True)}
+        strategies.append(ApproximateStrategy(basis, saved[f"coefficients_{number}"], rough, phases))
     return ApproximateSolution(industry, tuple(strategies), saved["long_runs"], Accuracy(*saved["accuracy"].tolist()))
