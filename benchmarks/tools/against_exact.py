@@ -46,7 +46,7 @@ def deviation_gain(exact: ExactSolution, play: ExactStrategy) -> float:
         if sweep < 30:  # after that, plain sweeps are sure to converge
             anderson.improve(earlier, guess.values)
     best = ExactStrategy(game, action_values_of(bellman, Guess(guess.values, chances.copy()))).values
-    flow, mass = profit + play.expected_shocks + _move_payoffs(play), chain.certain(industry.start)
+    flow, mass = profit + play.expected_shocks + move_payoffs(play), chain.certain(industry.start)
     # Past this many periods the rest is valued as the best response, which hides under 1% of the gain.
     periods, kept = int(np.ceil(np.log(0.01) / np.log(game.discount))), np.zeros(game.players)
     for period in range(periods):
@@ -56,11 +56,10 @@ def deviation_gain(exact: ExactSolution, play: ExactStrategy) -> float:
     return float(((best[0, :, industry.start] - kept) / np.maximum(np.abs(kept), game.shock_scale)).max())
 
 
-def _move_payoffs(play: ExactStrategy) -> Floats:
-    game, networks = play.game, np.arange(1 << play.game.slots)
-    payoffs = np.zeros_like(play.values)
-    for action, slot in enumerate(game.action_slot):
-        if slot >= 0:
-            paid = np.where(networks >> slot & 1, game.closing_payoff[slot], game.opening_payoff[slot])
-            payoffs[:, game.slot_player[slot]] += play.probabilities[:, :, action] * paid
-    return payoffs
+def move_payoffs(play: ExactStrategy) -> Floats:
+    """(demand states, players, networks): the expected entry costs and exit values of the moves that go ahead."""
+    game = play.game
+    nothing = np.zeros_like(play.values)
+    paid = Bellman(game, nothing).action_values(nothing, play.probabilities)
+    paid = np.where(play.probabilities > 0, paid, 0.0) * play.probabilities
+    return np.add.reduceat(paid, game.first_action[:-1], axis=2).swapaxes(1, 2)

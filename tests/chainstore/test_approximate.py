@@ -21,7 +21,7 @@ FEE = {"kind": "entry_fee", "amount": 1.0}
 def brief(monkeypatch, tmp_path):
     """Shorter simulations, which small games do not miss, and a cache that others do not see."""
     monkeypatch.setenv("CHAINSTORE_CACHE", str(tmp_path / "cache"))
-    for name, value in {"_PERIODS": 4, "_FEWEST_MOVES": 100}.items():
+    for name, value in {"_PERIODS": 4, "_FEWEST_MOVES": 100, "_SLOTS_TIMES_VISITS": 8000}.items():
         monkeypatch.setattr(learning, name, value)
     for name, value in {"_BURN_IN": 20, "_AVERAGED": 40}.items():
         monkeypatch.setattr(solution, name, value)
@@ -54,7 +54,7 @@ def test_it_is_saved_plays_alike_in_mesa_and_the_kernel_and_passes_no_noise_off_
     played = [one.states.filled[one.state[0]].sum() for _, one in compiled_histories(first._course.regimes, 1, 20, 3)]
     assert list(again.run(20, seed=3).periods["stores"]) == played
     nothing = paper.compare({"changes": []}, solver=SOLVER, runs=20, periods=3).totals
-    assert (nothing[["difference", "ci_low", "ci_high", "solver_noise"]] == 0).all(axis=None)
+    assert (nothing[["difference", "ci_low", "ci_high", "solver_noise", "solver_bias"]] == 0).all(axis=None)
     with pytest.raises(chainstore.InputError, match="no tables by state"):
         _ = first.choices
     flags = ("--solver", "approximate", "--replicates", 2)
@@ -72,6 +72,38 @@ def test_a_saved_solution_of_format_1_still_opens(monkeypatch):
     option = saved.model()._options("A", 0)[0]
     exact = chainstore.load("paper").solve(cache=False).choices.iloc[0]
     assert (option.probability, option.value) == pytest.approx((exact["probability"], exact["value"]), rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The approximate solution is rough")
+@pytest.mark.parametrize("announced", [False, True])
+def test_a_late_ban_is_fitted_where_play_then_is_and_its_intervals_cover_the_truth(tmp_path, announced):
+    sites = [{"name": f"s{place}", "x": 0.2 + 0.5 * (place % 4), "y": 0.2 + 0.6 * (place // 4)} for place in range(8)]
+    document = duopoly(sites=sites, firms=[firm("A", quality=2.0, fixed_cost=0.15)], game={"shock_scale": 0.12})
+    scenario = chainstore.load(write_scenario(tmp_path, document))
+    ban = {"changes": [{"kind": "entry_ban"}], "start": 5, "announced": announced}
+    exact, found = (
+        scenario.compare(ban, solver=solver, runs=runs, periods=10).totals.set_index("measure")
+        for solver, runs in (("exact", 2), (SOLVER, 6000))
+    )
+    rows = ["consumer_surplus", "profit", "welfare"]
+    for truth, prefix in (("exact_difference", ""), ("forever_difference", "forever_")):
+        assert (
+            exact.loc[rows, truth]
+            .between(found.loc[rows, f"{prefix}ci_low"], found.loc[rows, f"{prefix}ci_high"])
+            .all()
+        )
+    assert (found["ci_high"] - found["ci_low"])["final_stores"] < 0.4 * abs(exact["exact_difference"]["final_stores"])
+
+
+def test_the_gap_to_the_rough_fit_widens_the_interval_and_an_unsure_sign_is_told():
+    def estimate(value):
+        return dict.fromkeys(["difference", "ci_high", "baseline", "baseline_ci_high"], np.array([value]))
+
+    pooled = over_solver_seeds([estimate(1.0)] * 2, [estimate(4.0), estimate(-2.0)])
+    assert (pooled["ci_low"], pooled["ci_high"], pooled["solver_bias"]) == (-2.0, 4.0, 3.0)
+    tiny = {"name": "tiny", "changes": [FEE | {"amount": 1e-3}]}
+    found = chainstore.load("paper").compare(tiny, solver=SOLVER, runs=400, periods=3)
+    assert "is not sure" in " ".join(found.summary["findings"]["tiny"]["notes"])
 
 
 def test_large_errors_bring_a_warning(monkeypatch):

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks.tools.against_exact import deviation_gain, myopic, tabulated
-from benchmarks.tools.games import random_city
+from benchmarks.tools.against_exact import deviation_gain, move_payoffs, myopic, tabulated
+from benchmarks.tools.games import random_city, world_of
 from equilibrium.approximate.accuracy import measure_accuracy
 from equilibrium.approximate.basis import Features, make_basis
-from equilibrium.approximate.learning import learn
+from equilibrium.approximate.learning import FEATURES, learn
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.approximate.summaries import Summariser
 from equilibrium.dynamic.choice import choose_in_rows
@@ -17,9 +17,11 @@ from equilibrium.dynamic.game import unpack_all
 from equilibrium.dynamic.strategy import States
 from equilibrium.exact.operators.bellman import Bellman
 from equilibrium.exact.solution import solve_exactly
+from equilibrium.exact.table import price_every_state, profit_table
 from equilibrium.prices.bertrand import chain_spread
+from scenarios.policies.policy import policy_of
 from tests.support.games import random_store_game
-from tests.support.plain_game import plain_choice
+from tests.support.plain_game import PlainGame, plain_choice
 from tests.support.plain_prices import PlainMarket
 from tests.support.worlds import boom_and_bust, duopoly, firm, load_world
 
@@ -115,3 +117,61 @@ def test_the_estimates_of_error_see_a_spoilt_strategy(solved):
     good, bad = (measure_accuracy(one, 150, np.random.default_rng(1)) for one in (strategy, spoilt))
     assert bad.bellman_error > 3 * good.bellman_error and bad.deviation_gain > 5 * good.deviation_gain
     assert 0.5 < bad.deviation_gain / deviation_gain(exact, tabulated(spoilt)) < 2
+
+
+def one_store_a_site(players, sites, **game):
+    """Made-up chains that race for the same lots."""
+    document = {
+        "market": {"bounds": [0, 0, 2 * sites, 2], "cell_size": 1},
+        "consumers": {"travel_cost": 0.5, "taste_dispersion": 0.45},
+        "population": [{"name": "today", "size": 37 * sites}],
+        "sites": [{"name": "lot", "generate": "grid", "spacing": 2}],
+        "firms": [firm(name, quality=2.0, fixed_cost=11, entry_cost=5) for name in "ABC"[:players]],
+        "game": {"discount": 0.9, "shock_scale": 3} | game,
+    }
+    rule = policy_of({"changes": [{"kind": "minimum_distance", "distance": 0.001}]}, "one a site", None)
+    return rule.apply(world_of(document)).industry
+
+
+@pytest.mark.parametrize("players", [2, 3])
+def test_firms_expect_what_brute_force_expects_where_openings_clash(players):
+    """With no profits among the features, the closed form is exact. The values make best responses cycle."""
+    industry, rng = one_store_a_site(players, 3), np.random.default_rng(0)
+    game = industry.moves
+    filled = unpack_all(np.arange(1 << game.slots), game.slots)
+    basis = make_basis(industry, States(filled, np.zeros(len(filled), int)), Features(36, profits=False), rng)
+    coefficients = rng.normal(0, 1, (1, basis.size, players))
+    coefficients[0, basis.blocks[3]] += np.where(game.slot_player[:, None] == np.arange(players), 25, -25)
+    strategy, summary = ApproximateStrategy(basis, coefficients), basis.summarise(filled)
+    stage, worth = strategy.worth(filled, summary, 0)
+    value = basis.features(filled, summary) @ coefficients[0]
+    plain = PlainGame(game, np.zeros((1, players, len(filled))))
+    allowed = (filled.reshape(-1, players, 3).sum(axis=1) <= 1).all(axis=1)
+    for player in range(players):
+        chances = plain._joint_chances(stage.probabilities[None], without=player)[0]
+        outcomes = chances * (plain.paid[player] + value[plain.following, player])
+        values = np.column_stack([outcomes[:, plain.joints[:, player] == action].sum(axis=1) for action in range(4)])
+        values[plain._availability(player) == 0] = -np.inf
+        response, best = plain_choice(values, "logit", 3.0)
+        assert_allclose(stage.probabilities[allowed][:, game.actions_of(player)], response[allowed], atol=2e-3)
+        assert_allclose(worth[allowed, player], best[allowed], atol=0.02)
+
+
+def test_the_quick_responses_of_large_games_are_those_played_out_pair_by_pair(solved, monkeypatch):
+    strategy = solved[1]
+    filled = unpack_all(np.arange(0, 1 << strategy.game.slots, 7), strategy.game.slots)
+    summary = strategy.basis.summarise(filled)
+    played_out = strategy.stage(filled, summary, 0)
+    monkeypatch.setattr("equilibrium.approximate.strategy._FEW_SLOTS", 0)
+    for quick, slow in zip(strategy.stage(filled, summary, 0), played_out, strict=True):
+        assert_allclose(quick, slow, atol=2e-3)
+
+
+def test_a_race_for_lots_is_played_near_an_equilibrium():
+    industry = one_store_a_site(2, 5)
+    strategy = learn(industry, FEATURES, [0], lambda: None)
+    plain, play = PlainGame(industry.moves, profit_table(industry, price_every_state(industry))), tabulated(strategy)
+    flow = plain.profit + play.expected_shocks + move_payoffs(play)
+    kept = np.linalg.solve(np.eye(plain.states) - 0.9 * plain.transition_matrix(play.probabilities), flow[0].T)[0]
+    best = plain.respond(play.probabilities)[1][0, :, 0]
+    assert strategy.phases and (best / kept - 1).max() < 0.005
