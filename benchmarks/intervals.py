@@ -1,5 +1,6 @@
 """Whether the approximate solver's intervals cover the exact effects, for every kind of policy and every timing."""
 
+import time
 import warnings
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from abm.world import World
 from benchmarks.tools.games import random_city
 from benchmarks.tools.measure import header, row
 from equilibrium.errors import SolverError
+from equilibrium.types import Progress
 from scenarios.experiments.cautions import Outcome, cautions
 from scenarios.experiments.compare import arm_of, shift_of
 from scenarios.montecarlo.paired import Design, compare_arms
@@ -25,6 +27,7 @@ SEEDS = range(100, 120)
 TIMINGS = ("at once", "later, as a surprise", "later, announced")
 MEASURES = ["consumer_surplus", "profit", "welfare", "final_stores"]
 DESIGN = Design(runs=1000, periods=20, seed=0, market_only=True)
+_PATIENCE = 45  # seconds for the exact solver, which can take an hour where its best responses cycle
 _NIL = 1e-6  # A smaller effect, as a share of the baseline, has no sign and no relative width.
 
 
@@ -63,6 +66,14 @@ def change_of(kind: str, world: World, rng: np.random.Generator) -> dict[str, An
     return {"kind": kind, **keys[kind]}
 
 
+def _until(deadline: float) -> Progress:
+    def check(stage: str, done: float) -> None:
+        if time.monotonic() > deadline:
+            raise TimeoutError(stage)
+
+    return check
+
+
 def judge(seed: int) -> pd.DataFrame:
     """A row for each kind of policy and measure. The timings take turns, so each meets each kind in several games."""
     world, rng, design, found = city(seed), np.random.default_rng([seed, 1]), replace(DESIGN, seed=seed), []
@@ -74,15 +85,14 @@ def judge(seed: int) -> pd.DataFrame:
         keys = {"start": int(rng.integers(3, 9)), "announced": timing == 2} if timing else {}
         policy = policy_of({"changes": [change_of(kind, world, rng)], **keys}, kind, None)
         labels = {"seed": seed, "kind": kind, "timing": TIMINGS[timing]}
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                courses = [
-                    solve_shift(one.course, shift_of(policy, world), way)
-                    for one, way in zip(baselines, solvers, strict=True)
-                ]
-        except SolverError as error:
-            print(f"{labels}: {error}")
-            continue
+        shift = shift_of(policy, world)
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                courses = [solve_shift(baselines[0].course, shift, solvers[0], _until(time.monotonic() + _PATIENCE))]
+            except (SolverError, TimeoutError) as error:
+                print(f"Passed over, for want of an exact solution: {labels}. {error}", flush=True)
+                continue
+            courses.append(solve_shift(baselines[1].course, shift, solvers[1]))
         truth, tables = (
             compare_arms(baseline, arm_of(course, design), replace(design, runs=runs))
             for baseline, course, runs in zip(baselines, courses, (2, design.runs), strict=True)

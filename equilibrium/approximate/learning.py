@@ -11,11 +11,21 @@ import numpy as np
 
 from equilibrium.approximate.basis import Basis, Features, make_basis
 from equilibrium.approximate.phases import fit_phases, needs_phases
-from equilibrium.approximate.regression import evaluate, regress
-from equilibrium.approximate.sampling import Sample, draw, focused, joined, new_seed, surroundings, take_sample, walk
+from equilibrium.approximate.regression import evaluate, miss_penalty, regress
+from equilibrium.approximate.sampling import (
+    PERIODS_VISITED,
+    Sample,
+    draw,
+    focused,
+    joined,
+    surroundings,
+    take_sample,
+    visit,
+)
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.strategy import States
 from equilibrium.industry import Industry
+from equilibrium.types import Floats
 
 PILOT_STEPS = (0.7, 0.5, 0.5, 0.5)
 """The share of the way to the new coefficients in each round, on a small basis that finds where play goes."""
@@ -25,8 +35,7 @@ REFINING_STEPS = (0.9, 0.9, 0.8, 0.6, 0.4)
 """The same in the last rounds, which weigh networks as play does."""
 _VISITS_PER_FEATURE, _SLOTS_TIMES_VISITS = 3, 200_000  # small games are cheap, so they get far more visits
 _LONG_RUN_SHARE, _MOST_STAYING = 0.25, 0.9
-_RUNS, _PERIODS = 16, 30
-_EARLY_RUNS, _FEWEST_EARLY, _STAYING = 200, 4, 0.65
+_RUNS, _EARLY_RUNS, _STAYING = 16, 200, 0.65
 _MOVES_PER_FEATURE, _FEWEST_MOVES = 0.5, 300
 _ROUNDS_KEPT = 3
 FEATURES = Features(pairs=780, crosses=300)
@@ -49,7 +58,7 @@ def learn(
         if steps is STEPS:
             basis = make_basis(industry, visited, design, rng)
         for step in steps:
-            runs, visited = _visit(strategy, runs, draw(start, _EARLY_RUNS, rng), _STAYING, rng)
+            visited, _, runs = visit(strategy, runs, draw(start, _EARLY_RUNS, rng), _STAYING, rng)
             moves = int(_MOVES_PER_FEATURE * basis.size * (1 if pool else 2)) + _FEWEST_MOVES
             pool.append(take_sample(basis, joined([visited, surroundings(strategy, visited, moves, rng)]).filled))
             samples = [sample for of_round in pool for sample in of_round]
@@ -75,37 +84,26 @@ def _refine(
     """
     strategy, basis, staying = rough, rough.basis, min(rough.game.discount, _MOST_STAYING)
     visits = max(_VISITS_PER_FEATURE * basis.size, _SLOTS_TIMES_VISITS // rough.game.slots)
-    runs = draw(runs, max(_RUNS, int(_LONG_RUN_SHARE * visits / _PERIODS)), rng)
+    runs = draw(runs, max(_RUNS, int(_LONG_RUN_SHARE * visits / PERIODS_VISITED)), rng)
     pool: deque[list[Sample]] = deque(maxlen=_ROUNDS_KEPT)
+    misses: deque[Floats] = deque(maxlen=_ROUNDS_KEPT)
     for step in REFINING_STEPS:
         early = draw(start, int((1.0 - _LONG_RUN_SHARE) * visits * (1.0 - staying)), rng)
-        runs, visited = _visit(strategy, runs, early, staying, rng)
+        before, visited, runs = visit(strategy, runs, early, staying, rng)
+        misses.append(miss_penalty(basis, before.filled, visited.filled))
         pool.append(take_sample(basis, visited.filled, as_played=True))
-        strategy = _improved(strategy, focused([sample for of_round in pool for sample in of_round], broad), step)
+        strategy = _improved(
+            strategy, focused([sample for of_round in pool for sample in of_round], broad), step, sum(misses)
+        )
         on_round()
     return replace(fit_phases(strategy, start, rng) if needs_phases(rough.game) else strategy, rough=rough)
 
 
-def _improved(strategy: ApproximateStrategy, samples: Sequence[Sample], step: float) -> ApproximateStrategy:
-    target = evaluate(strategy.basis, samples, strategy).coefficients
+def _improved(
+    strategy: ApproximateStrategy, samples: Sequence[Sample], step: float, penalty: Floats | float = 0.0
+) -> ApproximateStrategy:
+    target = evaluate(strategy.basis, samples, strategy, penalty).coefficients
     return ApproximateStrategy(strategy.basis, strategy.coefficients + step * (target - strategy.coefficients))
-
-
-def _visit(
-    strategy: ApproximateStrategy, runs: States, early: States, staying: float, rng: np.random.Generator
-) -> tuple[States, States]:
-    """Take `runs` further towards the long run. Returns them, and the states that they and the `early` runs visit.
-
-    Each period only the share `staying` of the early runs goes on, because the first periods weigh most in a firm's
-    value.
-    """
-    visited, lasting, fresh = [], len(runs.filled), len(early.filled)
-    for period in range(_PERIODS):
-        early = early.take(slice(max(_FEWEST_EARLY, round(fresh * staying**period))))
-        _, both = next(walk(strategy.game, [strategy], joined([runs, early]), new_seed(rng)))
-        visited.append(both)
-        runs, early = both.take(slice(lasting)), both.take(slice(lasting, None))
-    return runs, joined(visited)
 
 
 def _scattered(start: States, rng: np.random.Generator) -> States:

@@ -5,23 +5,20 @@ So firms in a network with a given count look ahead by coefficients that were fi
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from equilibrium.approximate.basis import Basis
-from equilibrium.approximate.regression import refit
-from equilibrium.approximate.sampling import Sample, draw, focused, joined, new_seed, one_move_away, take_sample, walk
+from equilibrium.approximate.regression import miss_penalty, refit
+from equilibrium.approximate.sampling import Sample, draw, focused, one_move_away, take_sample, visit
 from equilibrium.approximate.strategy import ApproximateStrategy
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.dynamic.strategy import States
-from equilibrium.types import Bools, Floats
+from equilibrium.types import Floats
 
 _MOST_SLOTS = 40  # Beyond this, a count has too few visits to fit so many coefficients.
-_ROUNDS, _RUNS, _PERIODS, _STAYING = 3, 1500, 25, 0.87
+_ROUNDS, _RUNS, _STAYING = 3, 1500, 0.87
 _FEWEST_VISITS, _NEARBY = 30, 400
-_MISS_WEIGHT = 10.0
 
 
 def needs_phases(game: DynamicGame) -> bool:
@@ -34,38 +31,14 @@ def fit_phases(base: ApproximateStrategy, start: States, rng: np.random.Generato
     strategy, basis, game = base, base.basis, base.game
     samples, misses = defaultdict[int, list[Sample]](list), defaultdict[int, Floats](lambda: np.zeros((1, 1)))
     for _ in range(_ROUNDS):
-        before, after = _transitions(strategy, draw(start, _RUNS, rng), rng)
+        before, after, _ = visit(strategy, start.take(slice(0)), draw(start, _RUNS, rng), _STAYING, rng)
         counts = before.filled.sum(axis=1)
         for count in np.flatnonzero(np.bincount(counts) >= _FEWEST_VISITS).tolist():
             old, new = (states.take(np.flatnonzero(counts == count)) for states in (before, after))
             nearby = take_sample(basis, one_move_away(game, strategy, draw(new, _NEARBY, rng), rng).filled)
             samples[count] += focused(take_sample(basis, new.filled, as_played=True), nearby)
-            misses[count] = misses[count] + _MISS_WEIGHT * _squared_misses(basis, old.filled, new.filled)
+            misses[count] = misses[count] + miss_penalty(basis, old.filled, new.filled)
         for count in sorted(samples, reverse=True):
             fitted = refit(base, samples[count], strategy.worths, misses[count])
             strategy = replace(base, phases={**strategy.phases, count: fitted})
     return strategy
-
-
-def _transitions(strategy: ApproximateStrategy, runs: States, rng: np.random.Generator) -> Sequence[States]:
-    """The states before and after each period of some runs, which drop out as discounting would have them."""
-    pairs = []
-    for period in range(1, _PERIODS + 1):
-        _, following = next(walk(strategy.game, [strategy], runs, new_seed(rng)))
-        pairs.append((runs, following))
-        runs = following.take(slice(round(_RUNS * _STAYING**period)))
-    return [joined(side) for side in zip(*pairs, strict=True)]
-
-
-def _squared_misses(basis: Basis, before: Bools, after: Bools) -> Floats:
-    """(features, features): the sum of squares of what the closed form misses where several firms moved at once.
-
-    As a penalty, it keeps a fit from leaning on features whose expectation is not well known.
-    """
-    together = (before ^ after).sum(axis=1) > 1
-    if not together.any():
-        return np.zeros((1, 1))
-    old, new = before[together], after[together]
-    missed = basis.features(new, basis.summarise(new))
-    missed -= basis.expected_features(old, basis.summarise(old), (old ^ new).astype(float))
-    return missed.T @ missed

@@ -14,13 +14,14 @@ import scipy.linalg
 
 from equilibrium.approximate.basis import Basis
 from equilibrium.approximate.sampling import Sample
-from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.approximate.strategy import ApproximateStrategy, chunk_size
 from equilibrium.approximate.summaries import Summary
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.errors import SolverError
 from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Bools, Floats
 
+_MISS_WEIGHT = 30.0
 _INERTIA = 0.05  # a pull towards the last values, without which states outside the sample can make them run away
 _RIDGE = (0.0, 1e-4, 1.0, 1e-3, 0.5, 0.5)  # for each block of features, in networks' worth of weight
 # Firms pick the slot with the highest estimated value, so they favour slots whose value is overestimated. With
@@ -72,13 +73,31 @@ def refit(
     return regress(base.basis, samples, value, penalty, base.coefficients)
 
 
+def miss_penalty(basis: Basis, before: Bools, after: Bools) -> Floats:
+    """(features, features): from the squares of what the closed form misses where several firms moved at once.
+
+    It keeps a fit from leaning on features whose expectation is not well known.
+    """
+    rows, size = np.flatnonzero((before ^ after).sum(axis=1) > 1), chunk_size(basis.industry.moves)
+
+    def work(start: int, stop: int) -> Floats:
+        old, new = before[rows[start:stop]], after[rows[start:stop]]
+        missed = basis.features(new, basis.summarise(new))
+        return np.asarray(missed - basis.expected_features(old, basis.summarise(old), (old ^ new).astype(float)))
+
+    missed = np.concatenate([np.zeros((0, basis.size)), *in_chunks(work, len(rows), size)])
+    return _MISS_WEIGHT * missed.T @ missed
+
+
 def check_finite(values: Floats) -> None:
     """Refuse values that have run away."""
     if not np.isfinite(values).all():
         raise SolverError("The approximate solver's values diverged. Try a larger game.shock_scale, or another seed.")
 
 
-def evaluate(basis: Basis, samples: Sequence[Sample], strategy: ApproximateStrategy | None) -> ApproximateStrategy:
+def evaluate(
+    basis: Basis, samples: Sequence[Sample], strategy: ApproximateStrategy | None, penalty: Floats | float = 0.0
+) -> ApproximateStrategy:
     """The values of a strategy, or of nobody moving: those whose equation holds on average against every feature."""
     game = basis.industry.moves
     states, size = len(game.transition), basis.size
@@ -106,7 +125,8 @@ def evaluate(basis: Basis, samples: Sequence[Sample], strategy: ApproximateStrat
 
     halves = list(in_chunks(work, len(samples), -(-len(samples) // 2)))
     matrix, moments = (np.sum(parts, axis=0) for parts in zip(*halves, strict=True))
-    matrix = matrix.reshape(states * size, -1) + np.diag(np.tile((1.0 - game.discount) * _ridge(basis), states))
+    held_back = (1.0 - game.discount) * (np.diag(_ridge(basis)) + penalty)
+    matrix = matrix.reshape(states * size, -1) + np.kron(np.eye(states), held_back)
     return ApproximateStrategy(basis, _solve(matrix, np.concatenate(moments)).reshape(states, size, -1))
 
 

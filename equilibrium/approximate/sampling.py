@@ -14,9 +14,10 @@ from equilibrium.dynamic.strategy import States, Strategy
 from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Bools, Floats
 
+PERIODS_VISITED, _FEWEST_EARLY = 30, 4
 _PERIODS_AFTER = 3
 _FEWEST_NETWORKS = 384  # each sample adds to a matrix of features squared, so small ones waste time
-_BROAD_SHARE = 0.05
+_BROAD_SHARE = 0.1
 _TEMPERATURE = 2.0  # a move that is tried out is drawn as if shocks were this much larger
 
 
@@ -51,6 +52,30 @@ def new_seed(rng: np.random.Generator) -> int:
 def draw(states: States, count: int, rng: np.random.Generator) -> States:
     """So many of the states, at random."""
     return states.take(rng.integers(len(states.filled), size=count))
+
+
+class Visits(NamedTuple):
+    """The states before and after each period of some runs."""
+
+    before: States
+    after: States
+    lasting: States
+    """Where the runs that go on throughout have got to."""
+
+
+def visit(
+    strategy: ApproximateStrategy, lasting: States, early: States, staying: float, rng: np.random.Generator
+) -> Visits:
+    """Take the `lasting` runs further towards the long run, and play the `early` ones beside them.
+
+    Each period only the share `staying` of those goes on, because the first periods weigh most in a firm's value.
+    """
+    before, after, runs, kept = [], [], joined([lasting, early]), len(lasting.filled)
+    for period in range(PERIODS_VISITED):
+        before.append(runs.take(slice(kept + max(_FEWEST_EARLY, round(len(early.filled) * staying**period)))))
+        _, runs = next(walk(strategy.game, [strategy], before[-1], new_seed(rng)))
+        after.append(runs)
+    return Visits(joined(before), joined(after), runs.take(slice(kept)))
 
 
 def surroundings(strategy: ApproximateStrategy, visited: States, count: int, rng: np.random.Generator) -> States:

@@ -69,8 +69,8 @@ def over_solver_seeds(
     """Pool independent estimates, one for each seed of an approximate solver, and widen the intervals by its errors.
 
     Its noise is the variance between the seeds beyond what their own intervals explain. That is known from few seeds,
-    so it enters with Student's t on their number. Its bias, which all seeds share, is taken to be at most the root mean
-    square gap to the `rough` estimates: those of each seed's strategies before they were refined, on the same draws.
+    so it enters with Student's t on their number. Its bias, which all seeds share, is taken to be at most the mean
+    gap to the `rough` estimates: those of each seed's strategies before they were refined, on the same draws.
     """
     if (count := len(estimates)) == 1:
         return estimates[0]
@@ -79,8 +79,7 @@ def over_solver_seeds(
     for column, prefix in (("difference", ""), ("baseline", "baseline_")):
         own = ((stacked[f"{prefix}ci_high"] - stacked[column]) ** 2).mean(axis=0)
         noise = np.maximum(stacked[column].var(axis=0, ddof=1) - own / ndtri(0.975) ** 2, 0.0)
-        gaps = np.nan_to_num(np.array([one[column] for one in rough or estimates]) - stacked[column])
-        bias = np.sqrt((gaps**2).mean(axis=0))
+        bias = np.abs(np.nan_to_num(np.mean([one[column] for one in rough or estimates], axis=0) - pooled[column]))
         margin = np.sqrt((own + stdtrit(count - 1, 0.975) ** 2 * noise) / count) + bias
         pooled[f"{prefix}ci_low"], pooled[f"{prefix}ci_high"] = pooled[column] - margin, pooled[column] + margin
         if not prefix:

@@ -7,7 +7,7 @@ import shapely
 from scipy.spatial.distance import pdist
 
 import chainstore
-from equilibrium.approximate import learning, solution
+from equilibrium.approximate import learning, sampling, solution
 from scenarios.montecarlo.estimates import over_solver_seeds
 from scenarios.montecarlo.histories import compiled_histories
 from tests.support.plain_prices import PlainMarket
@@ -21,8 +21,9 @@ FEE = {"kind": "entry_fee", "amount": 1.0}
 def brief(monkeypatch, tmp_path):
     """Shorter simulations, which small games do not miss, and a cache that others do not see."""
     monkeypatch.setenv("CHAINSTORE_CACHE", str(tmp_path / "cache"))
-    for name, value in {"_PERIODS": 4, "_FEWEST_MOVES": 100, "_SLOTS_TIMES_VISITS": 8000}.items():
+    for name, value in {"_FEWEST_MOVES": 100, "_SLOTS_TIMES_VISITS": 8000}.items():
         monkeypatch.setattr(learning, name, value)
+    monkeypatch.setattr(sampling, "PERIODS_VISITED", 4)
     for name, value in {"_BURN_IN": 20, "_AVERAGED": 40}.items():
         monkeypatch.setattr(solution, name, value)
 
@@ -99,7 +100,7 @@ def test_the_gap_to_the_rough_fit_widens_the_interval_and_an_unsure_sign_is_told
     def estimate(value):
         return dict.fromkeys(["difference", "ci_high", "baseline", "baseline_ci_high"], np.array([value]))
 
-    pooled = over_solver_seeds([estimate(1.0)] * 2, [estimate(4.0), estimate(-2.0)])
+    pooled = over_solver_seeds([estimate(1.0)] * 2, [estimate(-1.0), estimate(-3.0)])
     assert (pooled["ci_low"], pooled["ci_high"], pooled["solver_bias"]) == (-2.0, 4.0, 3.0)
     tiny = {"name": "tiny", "changes": [FEE | {"amount": 1e-3}]}
     found = chainstore.load("paper").compare(tiny, solver=SOLVER, runs=400, periods=3)
