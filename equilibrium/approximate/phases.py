@@ -11,19 +11,18 @@ import numpy as np
 
 from equilibrium.approximate.regression import miss_penalty, refit
 from equilibrium.approximate.sampling import Sample, draw, focused, one_move_away, take_sample, visit
-from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.approximate.strategy import FEW_SLOTS, ApproximateStrategy
 from equilibrium.dynamic.game import DynamicGame
 from equilibrium.dynamic.strategy import States
 from equilibrium.types import Floats
 
-_MOST_SLOTS = 40  # Beyond this, a count has too few visits to fit so many coefficients.
 _ROUNDS, _RUNS, _STAYING = 3, 1500, 0.87
 _FEWEST_VISITS, _NEARBY = 30, 400
 
 
 def needs_phases(game: DynamicGame) -> bool:
-    """Whether some stores can rule out others, in a game of few slots."""
-    return game.slots <= _MOST_SLOTS and bool(game.too_close.any() or len(game.cap))
+    """Whether some stores can rule out others, in a game of few slots. With more, a count has too few visits."""
+    return game.slots <= FEW_SLOTS and bool(game.too_close.any() or len(game.cap))
 
 
 def fit_phases(base: ApproximateStrategy, start: States, rng: np.random.Generator) -> ApproximateStrategy:

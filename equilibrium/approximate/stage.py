@@ -16,8 +16,8 @@ from equilibrium.dynamic.shocks import Shocks, ShockScratch, make_shock_scratch,
 from equilibrium.numerics.compiled import inlined, inner, kernel
 from equilibrium.types import Bools, Floats, Ints
 
-TOLERANCE = 1e-4
-"""Best responses have settled when no probability is further than this from the response to the others."""
+_TOLERANCE = 1e-4  # Responses have settled when no probability is further than this from its response to the others.
+_RARE = 1e-7  # Nobody reckons with a rival's move that is less likely than this.
 _MOST_ROUNDS, _SHORTEST_STEP = 400, 0.02
 
 
@@ -143,7 +143,7 @@ def _with_company(
     total = 0.0
     for other in range(len(filled)):
         rival = rules.slot_player[other]
-        if chances[other] > 0.0 and rival != rules.slot_player[slot] and rival != staying:
+        if chances[other] > _RARE and rival != rules.slot_player[slot] and rival != staying:
             if not rules.has_clashes:
                 total += chances[other] * together[other]
             elif not (_yields(rules, filled, slot, other) or _yields(rules, filled, other, slot)):
@@ -164,7 +164,7 @@ def _look_ahead(
 ) -> None:
     """Fill `work.future` for a player's slots. `alone` and `together` are the player's own."""
     for other in range(len(filled) if rules.has_clashes else 0):
-        if rules.slot_player[other] != player and chances[other] > 0.0 and not filled[other]:
+        if rules.slot_player[other] != player and chances[other] > _RARE and not filled[other]:
             work.at_risk[other] = _with_company(rules, work, filled, chances, together[other], other, player)
     for action in range(rules.first_action[player] + 1, rules.first_action[player + 1]):
         slot, future = rules.action_slot[action], 0.0
@@ -172,7 +172,7 @@ def _look_ahead(
             future = work.granted[slot] * alone[slot]
             future += _with_company(rules, work, filled, chances, together[slot], slot, -1)
             for other in range(len(filled) if rules.has_clashes else 0):
-                if chances[other] > 0.0 and _yields(rules, filled, other, slot):
+                if chances[other] > _RARE and _yields(rules, filled, other, slot):
                     lost = alone[other] * _both_spared(rules, work, slot, other, True, -1) + work.at_risk[other]
                     future -= chances[other] * lost
         work.future[slot] = future
@@ -223,7 +223,7 @@ def _play(
                 stage.flow[row, player] = flow
                 if clashes:
                     _note_choice(rules, work, filled, chances, player)
-            if gap < TOLERANCE:
+            if gap < _TOLERANCE:
                 break
             milestone, waited = (gap, 0) if gap < 0.7 * milestone else (milestone, waited + 1)
             if waited * step >= 2.0 and step > _SHORTEST_STEP:

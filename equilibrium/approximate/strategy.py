@@ -19,9 +19,11 @@ from equilibrium.dynamic.choice import choose_in_rows
 from equilibrium.dynamic.game import DynamicGame, unpack
 from equilibrium.dynamic.strategy import Choices, States
 from equilibrium.numerics.compiled import in_chunks
-from equilibrium.types import Bools, Floats, Network
+from equilibrium.types import Bools, Floats, Ints, Network
 
-_FEW_SLOTS, _ROUNDS_OF_RESPONSES, _SETTLED = 40, 3, 0.01
+FEW_SLOTS = 40
+"""Up to this many, every pair of slots is a feature, and each network is played out pair by pair."""
+_QUICK_ROUNDS, _SETTLED = (3, 12), 0.05
 _REMEMBERED_NUMBERS = 1 << 23
 _NUMBERS_PER_CHUNK = 1 << 15
 _PAIRS_PER_CHUNK = 1 << 22
@@ -68,18 +70,24 @@ class ApproximateStrategy:
     def stage(self, filled: Bools, summary: Summary, demand_state: int) -> Stage:
         """Play one period's game in each of the networks.
 
-        Among many slots, three quick rounds of responses settle nearly every network, and only the rest are played out.
+        Among many slots, a few quick rounds of responses settle nearly every network, and only the rest are played out.
         """
         game, stage, size = self.game, Stage.blank(self.game, len(filled)), _pairwise_size(self.game)
+
+        def record(rows: Ints, played: Stage) -> None:
+            for whole, part in zip(stage, played, strict=True):
+                whole[rows] = part
+
         unsettled = np.ones(len(filled), dtype=bool)
-        if game.slots > _FEW_SLOTS and not game.has_clashes and not self.phases:
-            unsettled = self._respond_quickly(self._views[demand_state], filled, summary, stage) > _SETTLED
+        for rounds in _QUICK_ROUNDS if game.slots > FEW_SLOTS and not game.has_clashes else ():
+            if len(rows := np.flatnonzero(unsettled)):
+                played, gap = self._respond_quickly(filled[rows], summary.take(rows), demand_state, rounds)
+                unsettled[rows] = gap > _SETTLED
+                record(rows, played)
         for phase, within in self._by_phase(filled):
             waiting = np.flatnonzero(within & unsettled)
             for rows in (waiting[first : first + size] for first in range(0, len(waiting), size)):
-                played = phase._play_out(filled[rows], Summary(*(part[rows] for part in summary)), demand_state)
-                for whole, part in zip(stage, played, strict=True):
-                    whole[rows] = part
+                record(rows, phase._play_out(filled[rows], summary.take(rows), demand_state))
         return stage
 
     def _play_out(self, filled: Bools, summary: Summary, demand_state: int) -> Stage:
@@ -96,11 +104,12 @@ class ApproximateStrategy:
         parts = [(phase, count == stores) for stores, phase in self.phases.items()]
         return [(self, ~np.isin(count, list(self.phases))), *parts] if parts else [(self, count >= 0)]
 
-    def _respond_quickly(self, views: list[View], filled: Bools, summary: Summary, stage: Stage) -> Floats:
-        """Fill in `stage`. Returns (networks,): the largest change of a probability in the last round."""
-        game, outlooks = self.game, [view.outlook(filled, summary) for view in views]
+    def _respond_quickly(self, filled: Bools, summary: Summary, demand_state: int, rounds: int) -> tuple[Stage, Floats]:
+        """The play after so many rounds, and (networks,) the largest change of a probability in the last."""
+        game, views, stage = self.game, self._views[demand_state], Stage.blank(self.game, len(filled))
+        outlooks = [view.outlook(filled, summary) for view in views]
         payoff, approval = game.payoffs(filled), np.where(filled, 1.0, game.approval)
-        for _ in range(_ROUNDS_OF_RESPONSES if game.players > 1 else 1):
+        for _ in range(rounds if game.players > 1 else 1):
             earlier = stage.chances.copy()
             for player, (view, outlook) in enumerate(zip(views, outlooks, strict=True)):
                 own, actions, future = view.own, game.actions_of(player), outlook(stage.chances)
@@ -109,7 +118,7 @@ class ApproximateStrategy:
                 stage.advantage[:, player], stage.probabilities[:, actions] = best, response
                 stage.chances[:, own] = response[:, 1:]
                 stage.flow[:, player] = best - (response[:, 1:] * future).sum(axis=1)
-        return np.asarray(np.abs(stage.chances - earlier).max(axis=1) * (game.players > 1))
+        return stage, np.abs(stage.chances - earlier).max(axis=1) * (game.players > 1)
 
     def expected(self, filled: Bools, summary: Summary, chances: Floats) -> Floats:
         """(demand states, networks, owners): the C that firms expect after moves chosen with these chances."""

@@ -29,6 +29,10 @@ class Summary(NamedTuple):
     change: Floats
     """(networks, slots, summaries): on opening or closing that slot alone."""
 
+    def take(self, rows: Ints) -> "Summary":
+        """That of some of the networks."""
+        return Summary(self.level[rows], self.change[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Summariser:

@@ -54,13 +54,14 @@ def slot_chances(regimes: Sequence[Regime], runs: int, periods: int, seed: int) 
     return pd.concat(chances, axis=1, keys=range(periods))
 
 
-def mesa_histories(models: Iterable[RetailModel], seed: int) -> Histories:
-    """The same from Mesa models with this seed and the run numbers 0, 1, ..., which have been stepped."""
-    for period, of_runs in enumerate(zip(*(model.turns for model in models), strict=True)):
+def mesa_histories(models: Iterable[RetailModel]) -> Histories:
+    """The same from Mesa models with one seed and the run numbers 0, 1, ..., which have been stepped."""
+    seeds, turns = zip(*((model.origin["seed"], model.turns) for model in models), strict=True)
+    for period, of_runs in enumerate(zip(*turns, strict=True)):
         world = of_runs[0].regime.world
         filled = np.array([unpack(turn.network, len(world.slot_store)) for turn in of_runs])
         states, state = States(filled, np.array([turn.demand_state for turn in of_runs])).distinct()
         moved = np.array([turn.moved for turn in of_runs], dtype=np.int64)
         shocks = np.array([turn.shocks for turn in of_runs], dtype=float)
-        cancelled = cancelled_shocks(world.industry.moves, world.action_keys, draw_key(seed), period, moved, shocks)
+        cancelled = cancelled_shocks(world.industry.moves, world.action_keys, draw_key(seeds[0]), period, moved, shocks)
         yield world, Played(states, state, moved, shocks, cancelled)

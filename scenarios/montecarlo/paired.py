@@ -61,7 +61,7 @@ class Design:
     def histories(self, regimes: Sequence[Regime], sequel: tuple[Ints, int] | None = None) -> Histories:
         """All the runs, period by period; and a `sequel`, as for `compiled_histories`."""
         if self.firms:
-            return mesa_histories((self.model(regimes, run) for run in range(self.runs)), self.seed)
+            return mesa_histories(self.model(regimes, run) for run in range(self.runs))
         return compiled_histories(regimes, self.runs, self.periods, self.seed, sequel)
 
     def model(self, regimes: Sequence[Regime], run: int) -> RetailModel:

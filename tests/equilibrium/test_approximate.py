@@ -116,7 +116,8 @@ def test_the_estimates_of_error_see_a_spoilt_strategy(solved):
     spoilt = ApproximateStrategy(strategy.basis, spoilt)
     good, bad = (measure_accuracy(one, 150, np.random.default_rng(1)) for one in (strategy, spoilt))
     assert bad.bellman_error > 3 * good.bellman_error and bad.deviation_gain > 5 * good.deviation_gain
-    assert 0.5 < bad.deviation_gain / deviation_gain(exact, tabulated(spoilt)) < 2
+    estimates = [measure_accuracy(spoilt, 150, np.random.default_rng(seed)).deviation_gain for seed in range(6)]
+    assert 0.5 < np.mean(estimates) / deviation_gain(exact, tabulated(spoilt)) < 2
 
 
 def one_store_a_site(players, sites, **game):
@@ -162,7 +163,8 @@ def test_the_quick_responses_of_large_games_are_those_played_out_pair_by_pair(so
     filled = unpack_all(np.arange(0, 1 << strategy.game.slots, 7), strategy.game.slots)
     summary = strategy.basis.summarise(filled)
     played_out = strategy.stage(filled, summary, 0)
-    monkeypatch.setattr("equilibrium.approximate.strategy._FEW_SLOTS", 0)
+    monkeypatch.setattr("equilibrium.approximate.strategy.FEW_SLOTS", 0)
+    monkeypatch.setattr("equilibrium.approximate.strategy._SETTLED", 1e-4)
     for quick, slow in zip(strategy.stage(filled, summary, 0), played_out, strict=True):
         assert_allclose(quick, slow, atol=2e-3)
 

@@ -12,7 +12,7 @@ from scenarios.policies.policy import load_policy
 from tests.scenarios.policy_support import change, courses, policy, tables, totals, village
 from tests.support.plain_game import PlainGame, plain_choice
 from tests.support.plain_prices import PlainMarket, plain_profits
-from tests.support.worlds import SAMPLES, boom_and_bust, firm, load_world, regime_of, write_geojson
+from tests.support.worlds import SAMPLES, boom_and_bust, firm, load_world, regime_of, with_stores, write_geojson
 
 MERGER = change("merger", firms=["A", "B"])
 ENTRANT = change("entry", **firm("N", sites=[]))
@@ -78,7 +78,7 @@ def test_an_entrant_prices_the_stores_that_it_buys_in_its_own_way(world):
     sale = MERGER | {"divest": ["west", "east"], "buyer": "N"}
     _, west, east = at_start(world, ENTRANT | {"pricing": "uniform"}, sale)
     assert west == pytest.approx(east)
-    _, west, east = at_start(policy(change("uniform_pricing")).apply(world), ENTRANT, sale)
+    _, west, east = at_start(with_stores(world, uniform=True), ENTRANT, sale)
     assert abs(west - east) > 1e-3
 
 
