@@ -15,7 +15,8 @@ from benchmarks.tools.games import wide_city
 from benchmarks.tools.measure import header, peak_bytes, row, seconds, shared_file
 from equilibrium.approximate.solution import solve_approximately
 from scenarios.experiments.compare import arm_of
-from scenarios.montecarlo.paired import Design, compare_arms
+from scenarios.montecarlo.paired import compare_arms
+from scenarios.montecarlo.simulation import Design
 
 SITES = (20, 60, 200)
 

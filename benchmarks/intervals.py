@@ -16,7 +16,8 @@ from equilibrium.errors import SolverError
 from equilibrium.types import Progress
 from scenarios.experiments.cautions import Outcome, cautions
 from scenarios.experiments.compare import arm_of, shift_of
-from scenarios.montecarlo.paired import Design, compare_arms
+from scenarios.montecarlo.paired import compare_arms
+from scenarios.montecarlo.simulation import Design
 from scenarios.policies.policy import policy_of
 from scenarios.policies.schema import KINDS
 from scenarios.policies.timing import solve_shift, solve_world

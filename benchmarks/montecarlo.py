@@ -8,7 +8,8 @@ import numpy as np
 from benchmarks.tools.measure import header, row, seconds, shared_file
 from scenarios.experiments.compare import arm_of, shift_of
 from scenarios.files.scenario import load_scenario
-from scenarios.montecarlo.paired import Arm, Design, compare_arms
+from scenarios.montecarlo.paired import Arm, compare_arms
+from scenarios.montecarlo.simulation import Design
 from scenarios.policies.policy import load_policy
 from scenarios.policies.timing import Course, solve_shift, solve_world
 from scenarios.solving import Solving

@@ -13,7 +13,7 @@ from equilibrium.errors import check_choice
 from equilibrium.types import Progress, silent
 from scenarios.experiments.cautions import Outcome, cautions
 from scenarios.experiments.findings import findings
-from scenarios.montecarlo.paired import Design
+from scenarios.montecarlo.simulation import Design
 from scenarios.policies.policy import Policy
 from scenarios.results import TABLES, Effects
 from scenarios.storage.folder import provenance, result_folder, write_csv

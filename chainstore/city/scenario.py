@@ -29,7 +29,7 @@ from scenarios.experiments.sweep import sweep
 from scenarios.experiments.workers import Workers
 from scenarios.files.scenario import LoadedScenario, load_scenario
 from scenarios.inventory import describe, stores_of
-from scenarios.montecarlo.paired import Design
+from scenarios.montecarlo.simulation import Design
 from scenarios.montecarlo.zone_groups import group_zones
 from scenarios.policies.policy import PolicySource
 from scenarios.policies.timing import check_shift, solve_shift, solve_world

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.montecarlo.paired import Design
+from scenarios.montecarlo.simulation import Design
 from scenarios.storage.folder import result_folder, write_csv
 from scenarios.study import Study
 

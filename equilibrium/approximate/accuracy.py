@@ -1,8 +1,8 @@
 """How far fitted play is from an equilibrium, judged on states that the fit has not seen.
 
 The Bellman error e(n, d) of a network that the firms have moved to is the right-hand side of C's equation there, less
-the C that they expected of those moves. The true value of a network under the fitted play is C plus
- the expected discounted sum of e from there on, which a few simulated paths estimate well.
+the C that they expected of those moves. The true value of a network under the fitted play is C plus the expected
+discounted sum of e from there on, which a few simulated paths estimate well.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ import numpy as np
 
 from equilibrium.approximate.regression import rewards
 from equilibrium.approximate.sampling import draw, joined, new_seed, take_sample, walk
-from equilibrium.approximate.strategy import ApproximateStrategy, chunk_size
+from equilibrium.approximate.strategy import SETTLED, ApproximateStrategy, chunk_size
 from equilibrium.dynamic.choice import choose_in_rows
 from equilibrium.dynamic.strategy import Choices, States
 from equilibrium.numerics.compiled import in_chunks
@@ -32,6 +32,8 @@ class Accuracy(NamedTuple):
     """What a player would gain from the start by acting on the true values, over its value there."""
     residual: float
     """The largest gap seen between a probability and the response to the true values."""
+    unsettled: float = 0.0
+    """The share of states in which the firms' responses to each other did not settle."""
 
 
 def measure_accuracy(
@@ -44,11 +46,9 @@ def measure_accuracy(
     game = strategy.game
     ends = np.minimum(rng.geometric(1.0 - game.discount, 8 * states) - 1, 100)
     start = draw(start or strategy.basis.industry.at_start(1), len(ends), rng)
-    path = [
-        start,
-        *(following for _, following in walk(game, [strategy] * (int(ends.max()) + 1), start, new_seed(rng))),
-    ]
-    fresh, following = (joined(path).take(period * len(ends) + np.arange(len(ends))) for period in (ends, ends + 1))
+    onward = walk(game, [strategy] * (int(ends.max()) + 1), start, new_seed(rng))
+    path = joined([start, *(following for _, following in onward)])
+    fresh, following = (path.take(period * len(ends) + np.arange(len(ends))) for period in (ends, ends + 1))
     errors, values = _errors(strategy, fresh, following.filled)
     first, row = start.take(slice(states)).distinct()
     at_start = strategy.values(first.filled)[first.demand_state[row], row, : game.players].mean(axis=0)
@@ -59,7 +59,17 @@ def measure_accuracy(
     gains, gaps = zip(*(_deviate(strategy, tried, player, rng) for player in range(game.players)), strict=True)
     bellman_error = (np.sqrt((errors**2).mean(axis=0)) / size.mean(axis=0)).max()
     gain = (np.array(gains) / (1.0 - game.discount) / size_at_start).max(initial=0.0)
-    return Accuracy(float(bellman_error), float(gain), max(gaps))
+    return Accuracy(float(bellman_error), float(gain), max(gaps), _unsettled(strategy, fresh))
+
+
+def _unsettled(strategy: ApproximateStrategy, states: States) -> float:
+    game, count = strategy.game, 0
+    for state in np.unique(states.demand_state):
+        filled = states.filled[states.demand_state == state]
+        stage = strategy.stage(filled, strategy.basis.summarise(filled), state)
+        gaps = stage.probabilities[:, np.argsort(game.action_slot)[game.players :]] - stage.chances
+        count += int((np.abs(gaps).max(axis=1) > SETTLED).sum())
+    return count / len(states.filled)
 
 
 def _errors(strategy: ApproximateStrategy, states: States, moved_to: Bools) -> tuple[Floats, Floats]:

@@ -92,9 +92,8 @@ def _refine(
         before, visited, runs = visit(strategy, runs, early, staying, rng)
         misses.append(miss_penalty(basis, before.filled, visited.filled))
         pool.append(take_sample(basis, visited.filled, as_played=True))
-        strategy = _improved(
-            strategy, focused([sample for of_round in pool for sample in of_round], broad), step, sum(misses)
-        )
+        samples = focused([sample for of_round in pool for sample in of_round], broad)
+        strategy = _improved(strategy, samples, step, sum(misses))
         on_round()
     return replace(fit_phases(strategy, start, rng) if needs_phases(rough.game) else strategy, rough=rough)
 

@@ -26,6 +26,7 @@ LIMITS = {
     "pairs of a site and a cell": 20_000_000,
 }
 WARNING_LEVELS = {"bellman_error": 0.01, "deviation_gain": 0.005, "seed_spread": 0.03, "long_run_drift": 0.03}
+_MOST_UNSETTLED = 0.02
 _BURN_IN, _AVERAGED, _PRICED_EVERY = 200, 200, 10
 _SLOTS_TIMES_RUNS = 4000
 
@@ -55,7 +56,10 @@ class ApproximateSolution:
 
     def large_errors(self) -> dict[str, float]:
         """Those above their levels for a warning."""
-        return {name: size for name, size in self.errors().items() if size > WARNING_LEVELS[name]}
+        large = {name: size for name, size in self.errors().items() if size > WARNING_LEVELS[name]}
+        return large | (
+            {"unsettled_share": self.accuracy.unsettled} if self.accuracy.unsettled > _MOST_UNSETTLED else {}
+        )
 
     def summary(self) -> dict[str, Any]:
         """The size of the game, how well it is solved, and its long run."""
@@ -67,6 +71,7 @@ class ApproximateSolution:
             "replicates": len(self.strategies),
             "residual": self.accuracy.residual,
             "errors": self.errors(),
+            "unsettled_share": self.accuracy.unsettled,
             "large_errors": list(self.large_errors()),
             "long_run": dict(zip(LONG_RUN, self.long_runs.mean(axis=(0, 1)).tolist(), strict=True)),
         }

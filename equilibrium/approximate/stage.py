@@ -1,8 +1,8 @@
 """The game of one period in one state, when what each move and each pair of rivals' moves is worth is known.
 
-Where rivals' openings can clash, the one in the higher slot is cancelled. The chances of that are exact for two
-players, and for any number where the only rule is one store a site. Otherwise they leave out what takes three openings
-in a row: that an opening which is itself cancelled cancels no other, and that one can cancel two that are far apart.
+Where rivals' openings can clash, the one in the higher slot is cancelled. What firms expect of that is exact for two
+players, and for three where the only rule is one store a site. Otherwise it leaves out what takes three openings in a
+row: that an opening which is itself cancelled cancels no other, and that one can cancel two that are far apart.
 """
 
 import math
@@ -29,7 +29,7 @@ class Stage(NamedTuple):
     probabilities: Floats
     """(networks, actions)"""
     chances: Floats
-    """(networks, slots): the same, by slot."""
+    """(networks, slots): what rivals expect of each slot. These are the probabilities, once responses have settled."""
     flow: Floats
     """(networks, players): the expected payoff of the move, with its shock."""
     advantage: Floats
@@ -214,10 +214,8 @@ def _play(
                 response = stage.probabilities[row, stay:stop]
                 flow = stage.advantage[row, player] = choose_among_many(shocks, work.shocks, values, approval, response)
                 for action in range(stay + 1, stop):
-                    slot, change = (
-                        rules.action_slot[action],
-                        response[action - stay] - chances[rules.action_slot[action]],
-                    )
+                    slot = rules.action_slot[action]
+                    change = response[action - stay] - chances[slot]
                     gap, chances[slot] = max(gap, abs(change)), chances[slot] + step * change
                     flow -= response[action - stay] * work.future[slot]
                 stage.flow[row, player] = flow

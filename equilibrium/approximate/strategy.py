@@ -23,7 +23,9 @@ from equilibrium.types import Bools, Floats, Ints, Network
 
 FEW_SLOTS = 40
 """Up to this many, every pair of slots is a feature, and each network is played out pair by pair."""
-_QUICK_ROUNDS, _SETTLED = (3, 12), 0.05
+SETTLED = 0.05
+"""Responses that leave a larger gap in a probability have not settled."""
+_QUICK_ROUNDS = (3, 12)
 _REMEMBERED_NUMBERS = 1 << 23
 _NUMBERS_PER_CHUNK = 1 << 15
 _PAIRS_PER_CHUNK = 1 << 22
@@ -82,7 +84,7 @@ class ApproximateStrategy:
         for rounds in _QUICK_ROUNDS if game.slots > FEW_SLOTS and not game.has_clashes else ():
             if len(rows := np.flatnonzero(unsettled)):
                 played, gap = self._respond_quickly(filled[rows], summary.take(rows), demand_state, rounds)
-                unsettled[rows] = gap > _SETTLED
+                unsettled[rows] = gap > SETTLED
                 record(rows, played)
         for phase, within in self._by_phase(filled):
             waiting = np.flatnonzero(within & unsettled)

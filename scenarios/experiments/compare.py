@@ -16,7 +16,8 @@ from equilibrium.types import Progress, silent
 from scenarios.experiments.equilibria import find_equilibria, with_ranges
 from scenarios.experiments.workers import Workers
 from scenarios.montecarlo.expectations import expected_flows
-from scenarios.montecarlo.paired import Arm, Design, compare_arms, exact_effects
+from scenarios.montecarlo.paired import Arm, compare_arms, exact_effects
+from scenarios.montecarlo.simulation import Design
 from scenarios.policies.policy import Policy
 from scenarios.policies.timing import Course, Shift, check_shift, solve_shift, solve_world
 from scenarios.reading.toml import blame

@@ -15,7 +15,8 @@ from equilibrium.types import Floats, Progress, silent
 from scenarios.experiments.compare import arm_of
 from scenarios.experiments.grid import Point
 from scenarios.experiments.workers import Workers
-from scenarios.montecarlo.paired import Design, compare_arms
+from scenarios.montecarlo.paired import compare_arms
+from scenarios.montecarlo.simulation import Design
 from scenarios.policies.timing import Course, check_shift, solve_shift, solve_world
 from scenarios.solving import Solving
 from scenarios.storage.archive import fingerprint, load_arrays, save_arrays

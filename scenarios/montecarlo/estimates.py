@@ -4,6 +4,7 @@ The runs are pooled into at most 200 groups, whose means are the samples: the me
 Student's t on the groups. For a ratio R = mean(amount) / mean(base), it is on (amount − R base) / mean(base).
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,8 @@ from scipy.special import ndtri, stdtrit
 from equilibrium.types import Bools, Floats, Ints
 from scenarios.montecarlo.measures import Measured
 
+NO_WEIGHT = 1e-16
+"""Periods with a smaller discount weight cannot show in a total."""
 _MOST_GROUPS = 200
 
 
@@ -90,6 +93,11 @@ def over_solver_seeds(
 def ratio(measured: Measured) -> Floats:
     """(samples, measures): each sample's own value."""
     return measured.amount / np.where(measured.base == 0, np.nan, measured.base)
+
+
+def periods_until(discount: float, weight: float) -> int:
+    """How many periods it takes for the discount weight to fall to `weight`."""
+    return math.ceil(math.log(weight) / math.log(max(discount, weight)))
 
 
 class Total:

@@ -15,6 +15,7 @@ from equilibrium.exact.operators.chain import Chain
 from equilibrium.exact.solver import ExactStrategy
 from equilibrium.exact.stationary import discounted_mean
 from equilibrium.types import Floats, Progress, silent
+from scenarios.montecarlo.estimates import NO_WEIGHT, periods_until
 from scenarios.montecarlo.flows import Flows, Trade, Weights, average_trade
 
 _NEGLIGIBLE = 1e-20  # states that are less likely than this in every period are not priced
@@ -28,7 +29,7 @@ def expected_flows(
 
     The list goes on past `periods` until the last regime holds, and ends with the discounted mean of all later periods.
     """
-    periods = max(periods, len(regimes) - 1)
+    periods = max(periods, min(len(regimes) - 1, periods_until(discount, NO_WEIGHT)))
 
     def block_of(period: tuple[int, World, Floats, list[Floats]]) -> tuple[World, int]:
         number, world, mass, _ = period

@@ -51,6 +51,7 @@ def test_compare_still_writes_all_that_it_wrote_in_format_1(command, tmp_path):
     assert set(saved) <= set(fresh) and len(tables) == 8
     for name in tables:
         old, new = pd.read_csv(sample / name), pd.read_csv(tmp_path / "out" / name)
+        new = new[new["measure"] != "cancelled_shocks"].reset_index(drop=True)  # a later measure
         assert_frame_equal(new[old.columns], old, rtol=1e-5, atol=1e-5)
 
 

@@ -47,7 +47,7 @@ def test_each_setting_has_its_own_saved_solution():
 def test_the_commands_take_it_and_refuse_what_it_cannot_do(command):
     simulated = ("solve", "paper", "--solver", "simulated")
     assert "200 simulated paths of 15" in command(*simulated, "--paths", 200).output
-    assert "too long" in command(*simulated, "--paths", 10**9, status=2).output
+    assert "too long" in command(*simulated, "--paths", 10**6, "--horizon", 10**4, status=2).output
     assert "setting of the solver" in command("solve", "paper", "--paths", 200, status=2).output
     paper, fee = chainstore.load("paper"), {"changes": [{"kind": "entry_fee", "amount": 1.0}]}
     totals = paper.compare(fee, solver="simulated", runs=10, periods=2, workers=1).totals

@@ -164,7 +164,7 @@ def test_the_quick_responses_of_large_games_are_those_played_out_pair_by_pair(so
     summary = strategy.basis.summarise(filled)
     played_out = strategy.stage(filled, summary, 0)
     monkeypatch.setattr("equilibrium.approximate.strategy.FEW_SLOTS", 0)
-    monkeypatch.setattr("equilibrium.approximate.strategy._SETTLED", 1e-4)
+    monkeypatch.setattr("equilibrium.approximate.strategy.SETTLED", 1e-4)
     for quick, slow in zip(strategy.stage(filled, summary, 0), played_out, strict=True):
         assert_allclose(quick, slow, atol=2e-3)
 

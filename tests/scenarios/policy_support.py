@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from scenarios.experiments.compare import arm_of, shift_of
-from scenarios.montecarlo.paired import Design, compare_arms
+from scenarios.montecarlo.paired import compare_arms
+from scenarios.montecarlo.simulation import Design
 from scenarios.policies.policy import load_policy
 from scenarios.policies.timing import solve_shift, solve_world
 from scenarios.solving import Solving

@@ -15,7 +15,8 @@ from scenarios.montecarlo.estimates import Groups, Total
 from scenarios.montecarlo.flows import average_runs
 from scenarios.montecarlo.histories import compiled_histories, mesa_histories
 from scenarios.montecarlo.measures import Measures
-from scenarios.montecarlo.paired import Design, compare_arms
+from scenarios.montecarlo.paired import compare_arms
+from scenarios.montecarlo.simulation import Design
 from tests.scenarios.policy_support import change, courses, policy, tables, totals, village
 from tests.support.plain_game import PlainGame
 from tests.support.plain_prices import PlainMarket, plain_profits

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from abm.record import record_of
 from equilibrium.exact.solver import solve_game
-from scenarios.montecarlo.paired import Design
+from scenarios.montecarlo.simulation import Design
 from scenarios.state_tables import states_table
 from tests.scenarios.policy_support import change, courses, tables, village
 from tests.support.games import random_store_game

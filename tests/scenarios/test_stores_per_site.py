@@ -11,7 +11,7 @@ import chainstore
 from abm.networks import check_labels, read_network, write_network
 from abm.record import record_of
 from equilibrium.errors import InputError
-from scenarios.montecarlo.paired import Design
+from scenarios.montecarlo.simulation import Design
 from tests.scenarios.policy_support import change, courses, policy, tables
 from tests.support.plain_game import plain_choice
 from tests.support.worlds import duopoly, firm, load_world, write_scenario
