@@ -31,6 +31,11 @@ def ends_as_a_shop(phrase: Phrase) -> bool:
     return bool(phrase.after) and phrase.after[-1] in SHOPS
 
 
+def names_a_branch(phrase: Phrase) -> bool:
+    """Whether it could be a branch even of a chain with an ordinary name: "Metro Northam", but not "Metro Market"."""
+    return could_be_a_branch(phrase) and not ends_as_a_shop(phrase)
+
+
 def fits_in(phrase: Phrase, proofs: list[Phrase]) -> bool:
     """Whether a name that proves nothing by itself belongs to the chain that others have proved."""
     if set(phrase.before) - FORMATS - SHOPS and not any(proof.before for proof in proofs):
@@ -59,6 +64,18 @@ def always_follows_a_word(uses: list[Phrase]) -> bool:
     """As "Lion" follows "Food"."""
     before = {phrase.before[-1] if phrase.before else "" for phrase in uses}
     return len(before) == 1 and before <= SHOPS
+
+
+def are_different_shops(uses: list[Phrase]) -> bool:
+    """Whether each name only adds another kind of shop, as the shops of one town do: "Tarn Market", "Tarn Foods"."""
+    kinds = [phrase.after for phrase in uses if not phrase.before and not phrase.name.numbered]
+    kinds = [kind for kind in kinds if kind and set(kind) <= SHOPS | TRADES]
+    return len(set(map(tuple, kinds))) == stores_of(uses)
+
+
+def own_words(phrase: Phrase) -> list[str]:
+    """The rest of the name, without the words that any store may have."""
+    return [word for word in phrase.before + phrase.after if word not in GENERIC]
 
 
 def are_numbered(uses: list[Phrase]) -> bool:

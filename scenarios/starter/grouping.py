@@ -17,14 +17,16 @@ from scenarios.starter.evidence import (
     FEWEST_STORES,
     NEARLY_ALL,
     always_follows_a_word,
+    are_different_shops,
     are_numbered,
     are_numbered_firms,
     bare_names,
     could_be_a_branch,
-    ends_as_a_shop,
     fits_in,
     is_ordinary,
     is_part_of_a_longer_name,
+    names_a_branch,
+    own_words,
     stores_of,
     words_of,
 )
@@ -73,11 +75,17 @@ class _Search:
             for phrase in name.phrases():
                 self.uses[key_of(phrase.words)].setdefault(name, phrase)
         self.keys = list(self.uses)
+        self.branch_words = set[str]()  # those beside the chains found so far, such as "Northam" in "Zephyr Northam"
 
     def groups(self, *, needs_proof: bool) -> Iterable[Group]:
         """Those that numbers, places or repeated names prove; or else those that only share a distinctive phrase."""
         counts = {key: stores_of(self._uses_left(key)) for key in self.uses}
-        for key in sorted((key for key in counts if counts[key] > 1), key=lambda key: (-counts[key], len(key), key)):
+
+        def rank(key: str) -> tuple[int, bool, int, str]:
+            """In a tie between the words of "Zephyr Northam", the first is more often the chain's."""
+            return -counts[key], all(phrase.before for phrase in self.uses[key].values()), len(key), key
+
+        for key in sorted((key for key in counts if counts[key] > 1), key=rank):
             uses = self._uses_left(key)
             if stores_of(uses) < 2:
                 continue
@@ -85,6 +93,7 @@ class _Search:
             if stores_of(members) > 1 and not are_numbered_firms(members):
                 members += self._misspelt(key, members)
                 self.left -= {phrase.name for phrase in members}
+                self.branch_words |= {word for phrase in members for word in own_words(phrase)}
                 yield _group(members)
 
     def _uses_left(self, key: str) -> list[Phrase]:
@@ -109,7 +118,7 @@ class _Search:
         if is_part_of_a_longer_name(branches) or always_follows_a_word(branches):
             return []
         if ordinary or self._may_be_a_place(uses):  # "Metro Market Street" is one of them, but not "Metro Market"
-            return [one for one in uses if could_be_a_branch(one) and not ends_as_a_shop(one)]
+            return [one for one in uses if names_a_branch(one)]
         return [phrase for phrase in uses if fits_in(phrase, branches)]
 
     def _proven(self, uses: list[Phrase]) -> list[Phrase]:
@@ -141,6 +150,8 @@ class _Search:
         leading = [phrase for phrase in uses if not phrase.before and self._is_proof(phrase)]
         if are_numbered(leading) and not is_part_of_a_longer_name(leading):
             return leading
+        if any(phrase.name.numbered for phrase in bare) and not is_part_of_a_longer_name(uses):
+            return [one for one in uses if one in bare or (not one.before and names_a_branch(one))]
         return [phrase for phrase in leading if set(phrase.after) <= FORMATS] if bare else []
 
     def _likely(self, uses: list[Phrase]) -> list[Phrase]:
@@ -152,9 +163,18 @@ class _Search:
             if len(words) == 1 or words[0].initials:
                 return []
             branches = [phrase for phrase in branches if not set(phrase.before + phrase.after) & SHOPS]
-        if self._may_be_a_place(uses) or is_part_of_a_longer_name(uses):
+        if self._may_be_a_place(uses) or is_part_of_a_longer_name(uses) or are_different_shops(uses):
             return []
-        return branches if stores_of(branches) >= max(self.fewest_unproven, stores_of(uses) * 2 / 3) else []
+        if {word.text for word in words} <= self.branch_words and not is_ordinary(uses) and not bare_names(uses):
+            return []
+        # In a short list two stores will do, if a place stands beside the phrase in both.
+        is_plain = self.fewest_unproven == FEWEST_STORES and all(map(self._is_beside_a_place, uses))
+        fewest = 2 if is_plain and not is_ordinary(uses) else self.fewest_unproven
+        return branches if stores_of(branches) >= max(fewest, stores_of(uses) * 2 / 3) else []
+
+    def _is_beside_a_place(self, phrase: Phrase) -> bool:
+        own = own_words(phrase)
+        return bool(own) and (self._is_place(own) or own[-1].endswith(PLACE_ENDINGS) or set(own) <= self.branch_words)
 
     def _is_proof(self, phrase: Phrase) -> bool:
         """Whether the rest of the name is what a chain would add to its own."""
@@ -170,7 +190,9 @@ class _Search:
 
     def _may_be_a_place(self, uses: list[Phrase]) -> bool:
         words = [word.text for word in words_of(uses) if word.text not in GENERIC]
-        return self._is_place(words) or words[-1].endswith(PLACE_ENDINGS)
+        # Neither "Bramford's" nor "Bramford #2" is how a town is written.
+        is_a_firm = any(one.words[-1].possessive or (one.name.numbered and not one.before + one.after) for one in uses)
+        return self._is_place(words) or (words[-1].endswith(PLACE_ENDINGS) and not is_a_firm)
 
     def _misspelt(self, key: str, members: list[Phrase]) -> list[Phrase]:
         """Rare phrases that are one slip away from a chain's, in names that are otherwise like the chain's."""

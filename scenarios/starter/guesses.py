@@ -22,18 +22,36 @@ from scenarios.starter.vocabulary import STREETS
 _PEOPLE_HEADERS = (
     *("population", "pop", "total population", "total pop", "tot pop", "people", "residents", "inhabitants"),
     *("P0010001", "P1_001N", "B01003_001E", "B01001_001E", "POP100", "POP20", "POP10"),  # the US census's
-    *("einwohner", "habitants", "poblacion", "popolazione", "inwoners"),
+    *("einwohner", "habitants", "poblacion", "popolazione", "inwoners", "bevolkerung", "bevoelkerung", "einwohnerzahl"),
+    *("habitantes", "populacao", "abitanti", "residenti", "bevolking", "aantal inwoners", "befolkning", "ludnosc"),
+    *("pop total", "population total", "population count", "pop est", "population estimate", "persons"),
+    *("total persons", "usual residents", "all usual residents", "all ages", "resident population"),
     "TOT_P",  # Eurostat's grids
 )
 _GRID_PEOPLE_HEADERS = ("T", "OBS_VALUE", "ind")  # too short or too vague to trust in any other file
 _DATED_PEOPLE = re.compile(r"(totp|pop|population)(19|20)\d\d")
 _ZONE_HEADERS = ("name", "zone", "GEOID", "GEOID20", "GEOID10", "GEO_ID", "FIPS", "code", "id")
 _FIPS_PARTS = ("STATEFP", "COUNTYFP", "TRACTCE", "BLKGRPCE")
-_STORE_NAME_HEADERS = ("store name", "name", "store", "business name", "trade name", "dba name", "dba")
-_SITE_HEADERS = (*NAME_HEADERS, "street address", "full address", "osm id")
-_TOWN_HEADER = re.compile("city|town|county|suburb|district|borough|neighbou?rhood|municipality|locality")
+_CHAIN_HEADERS = (
+    *FIRM_HEADERS,
+    *("brand name", "banner name", "retailer name", "fascia"),
+    *("kette", "marke", "enseigne", "marque", "cadena", "marca", "insegna", "catena", "keten", "kedja", "siec"),
+)
+_STORE_NAME_HEADERS = (
+    *("store name", "name", "store", "business name", "trade name", "dba name", "dba", "trading name", "shop name"),
+    *("doing business as", "outlet name", "pharmacy name", "facility name", "nom", "nombre", "nome", "naam", "nazwa"),
+)
+_SITE_HEADERS = (*NAME_HEADERS, "street address", "full address", "osm id", *_STORE_NAME_HEADERS, "adresse", "adres")
+_TOWN_HEADER = re.compile(
+    "city|town|county|suburb|district|borough|neighbou?rhood|municip|locali"
+    "|^ort|stadt|gemeinde|bezirk|comm?une|ville|quartier|ciudad|barrio|cidade|citta|plaats|miasto"
+)
 _STREET_HEADER = re.compile("addr|street")
-_NO_CHAIN = {"independent", "independents", "unbranded", "none", "no", "other", "unknown", "unnamed", "na", "null", "-"}
+_NO_CHAIN = re.compile(
+    "independ[ae]nt[es]?(retailer|store|shop|grocer|pharmacy)?s?|unabhangig|indipendente|unbranded|unaffiliated"
+    r"|no[nt]?a?(brand|chain)|not(applicable|available|known)|none|no|others?|unknown|unnamed|na|null|keine?|sonstige|\W*"
+)
+_FLAGS = {"yes", "no", "y", "n", "true", "false", "0", "1"}
 _COORDINATES = re.compile(r"\d\.\d{2,}°?\s*[NSEW]?[\s,;]+-?\d+\.\d{2,}|^-?\d+\.\d{3,}$")
 
 
@@ -72,7 +90,7 @@ def firms(stores: Table, column: str | None) -> Firms:
     site_column = _site_column(stores, columns)
     values = list(zip(*map(stores.text, columns), strict=True))
     independents = [""] if not all(map(any, values)) or not all(stores.text(site_column)) else []
-    independents += sorted({value for row in values for value in row if folded(value) in _NO_CHAIN})
+    independents += sorted({value for row in values for value in row if value and _names_no_chain(value)})
     named = [next((value for value in row if value and value not in independents), "") for row in values]
     groups = group_names(named, _places(stores))
     if columns[-1] == stores.find(*_STORE_NAME_HEADERS):
@@ -92,18 +110,24 @@ def firms(stores: Table, column: str | None) -> Firms:
 def _firm_columns(stores: Table, given: str | None) -> list[str]:
     """The column of chains, and that of the stores' names if the first has gaps."""
     names = stores.find(*_STORE_NAME_HEADERS)
-    found = [header for spelling in FIRM_HEADERS if (header := stores.find(spelling)) and any(stores.text(header))]
+    found = [header for spelling in _CHAIN_HEADERS if (header := stores.find(spelling)) and any(stores.text(header))]
+    # A column of yes and no tells whether a store is a chain's, and not whose it is.
+    found = [header for header in found if not {value.lower() for value in stores.text(header) if value} <= _FLAGS]
     if names:  # an operator is often the holder of a franchise, whose chain shows in the store's name
         found = [header for header in found if folded(header) != "operator" or all(stores.text(header))]
     if not (first := stores.header(given) if given else next(iter(found), names)):
         raise InputError(
             f"{stores.file}: no column plainly names the chains. Give --firm-column, one of {_headers(stores)}."
         )
-    has_gaps = any(not value or folded(value) in _NO_CHAIN for value in stores.text(first))
+    has_gaps = any(map(_names_no_chain, stores.text(first)))
     columns = [first, names] if has_gaps and names and names != first else [first]
     if not any(any(stores.text(column)) for column in columns):
         raise InputError(f'{stores.file}: column "{first}" is empty. Give --firm-column, one of {_headers(stores)}.')
     return columns
+
+
+def _names_no_chain(value: str) -> bool:
+    return _NO_CHAIN.fullmatch(folded(value)) is not None
 
 
 def _site_column(stores: Table, of_firms: list[str]) -> str:

@@ -27,7 +27,8 @@ SHOPS = _words("""
     super supermarket supermarkets
     abarrotes alimentacion alimentari alimentation epicerie kiosk lebensmittel marche markt mercado minimarkt
     minimercado sklep spozywczy superette supermarche supermarkt supermercado supermercados supermercato tienda
-    магазин продукты супермаркет
+    autoservicio bakkal bazaar bazar bodega buurtwinkel delikatesy dorfladen emporio hofladen kiosco laden mercearia
+    potraviny spati spatkauf supermercati toko магазин продукты супермаркет
 """)
 """Any grocer may be called by these."""
 
@@ -40,7 +41,9 @@ TRADES = _words("""
     liquors meat meats medical newsagent package petrol pharmacy pizza produce restaurant seafood smoke spirits
     tobacco vape wine wines
     apotheek apotheke apteka backerei boucherie boulangerie carniceria drogerie farmacia fruteria getranke metzgerei
-    panaderia pharmacie аптека
+    bakkerij cafeteria charcuterie drogheria estanco fleischerei fromagerie frutas konditorei macelleria padaria
+    panaderia panificio pasteleria pasticceria patisserie pescaderia pharmacie piekarnia poissonnerie slagerij slijterij
+    tabac tabaccheria talho аптека
 """)
 """They say what a store sells, so names that differ in them are seldom one chain's."""
 
@@ -56,7 +59,7 @@ ROUTES = _words("exit highway hwy i route rt rte us")
 """A number after one of these is a road's, not a store's."""
 
 PLACE_ENDINGS = tuple(
-    _words("berg borough burg bury dale dorf field ford ham land side stadt ton town view ville wood")
+    _words("berg borough burg bury dale dorf field ford gate ham heim port side stadt ton town view ville wood")
 )
 
 COMMON = _words("""
@@ -64,8 +67,9 @@ COMMON = _words("""
     capitol care cash central chain chinese choice church city college community country crossroads daily day discount
     dollar downtown eagle east eastern easy economy empire euro european ez fair family famous farm farmer farms
     fast fine firm first five flash four fresh friendly garden global gold golden good gourmet grand great green
-    halal handy happy harbor harbour harvest health healthy high home hometown house independent indian international
-    island italian king kosher kwik lake latino liberty little lucky main mexican midtown midway more mount mountain
+    halal handy happy harbor harbour harvest health healthy high hilltop home hometown house independent indian
+    international island italian king kosher kwik lake latino liberty little lucky main mexican midtown midway more
+    mount mountain
     mr mrs my national natural new north northern oak oasis old one organic oriental other our peoples pine point polish
     premier price pride prime quality queen quick quik red retailer river royal saint san santa save saver savers
     service services smart son sons south southern speedy spring springs star state sun sunny sunrise sunset sunshine

@@ -54,6 +54,15 @@ LISTS = {
     "a branch's place": "Zephyr #1 / Tarn; Zephyr #2 / Brill | Tarn Market | Tarn Foods | Tarn Grocery",
     "initials and roads": "J & K Market | L and K Market | K Foods | Hwy 20 Market | Hwy 34 Grocery | 7 Star | 7-12",
     "numbered firms": "Chain 1; Chain 1 | Chain 2; Chain 2 | Retailer A; Retailer A | Retailer B; Retailer B",
+    "a town's shops": "Pella Market | Pella Foods | Pella Grocery | Pella Supermarket | Vorla #1; Vorla #2",
+    "a town beside chains": "Tarn Market | Tarn Fresh Foods | Tarn Food Mart | Vorla #1; Vorla #22; Vorla Tarn",
+    "as many towns as chains": "|".join(
+        "; ".join(f"{chain} {town}" for town in PLACES[:2] + PLACES[3:4]) for chain in ("Tandor", "Quenby", "Pindle")
+    ),
+    "two branches": "Tandor Riverside; Tandor Eastgate | Quenby Northam; Quenby Mill Road | Eastgate Foods",
+    "an owner like a place": "Bramford's Local Tarn; Bramfords Brill; Bramford's Oakum | Vixland Pim; Vixland; Vixland",
+    "ordinary, with branches": "Food Town Tarn; Food Town #2; Food Town Brill; Food Town | Town Market",
+    "other languages": "Macelleria Rossi | Macelleria Verdi | Macelleria Neri | Bazar Li | Bazar Vix | Bazar Pim",
     "stars": "E*Z Shop #1; E*Z Shop #2 | Eliz Shop | ??? | #1",
 }
 
@@ -123,6 +132,20 @@ def test_a_store_without_a_brand_goes_by_its_name_and_one_without_either_is_stil
 def test_a_label_that_names_no_firm_makes_no_chain(command, header, label):
     _, stores = started(command, **{header: [*[label, label.upper()] * 3, "Alder", "Alder"]})
     assert stores["firm"].value_counts().tolist() == [2, *[1] * 6]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Name": ["Ost", "West", "Ali", "Bo"], "Marke": ["Alder", "Alder", "", ""]},
+        {"nom": ["Est", "Ouest", "Ali", "Bo"], "enseigne": ["Alder", "Alder", "Indépendant", "Indépendant"]},
+        {"shop_name": ["East", "West", "Ali", "Bo"], "brand_name": ["Alder", "Alder", "No Brand", "No Brand"]},
+        {"name": ["East", "West", "Ali", "Bo"], "chain": ["Alder", "Alder", "-", "-"]},
+        {"name": ["Alder #1", "Alder #2", "Ali", "Bo"], "chain": [1, 1, 0, 0]},
+    ],
+)
+def test_the_column_of_chains_is_found_and_its_stand_ins_for_none_make_no_chain(command, columns):
+    assert sorted(started(command, **columns)[1]["firm"]) == ["Alder", "Alder", "Ali", "Bo"]
 
 
 def test_an_address_shows_that_a_shared_word_is_a_place(command):
