@@ -8,10 +8,13 @@ from scenarios.files.schema import ChainSection
 from scenarios.wording import number
 
 
-def like_fixed_costs(scenario: LoadedScenario, fitted: Floats, *, in_step: bool) -> tuple[Floats, list[str]]:
+def like_fixed_costs(
+    scenario: LoadedScenario, fitted: Floats, *, in_step: bool, converted: bool
+) -> tuple[Floats, list[str]]:
     """The fixed costs of all stores, given the `fitted` ones of the chains with slots; and what was done, in words.
 
-    A chain whose file gives none gets the slots' mean. If `in_step`, a given one changes as that mean did.
+    A chain whose file gives none gets the slots' mean. If `in_step`, a given one changes as that mean did, provided
+    that it is a stand-in: it was that mean, or it had to be `converted` from another money.
     """
     settings, world = scenario.settings, scenario.world
     slots, firm = world.slot_store, world.stores["firm"]
@@ -28,8 +31,9 @@ def like_fixed_costs(scenario: LoadedScenario, fitted: Floats, *, in_step: bool)
             f"The stores of {whose} had no fixed cost, so closing one would have saved nothing. They now have the "
             f"slots' mean, {number(after)}. If you know better, give their `fixed_cost`."
         )
-    if in_step and before > 0 and after != before and costs[without_slots & given].any():
-        costs[without_slots & given] *= after / before
+    follows = without_slots & given & (converted | np.isclose(costs, before))
+    if in_step and before > 0 and after != before and costs[follows].any():
+        costs[follows] *= after / before
         said.append("No fact pins the fixed cost of a chain without slots, so it changes in step with the slots' mean.")
     return costs, said
 

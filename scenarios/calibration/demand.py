@@ -33,6 +33,7 @@ _PINNED_BY = {
 }
 _USUAL_MARKUP = 1.3  # in taste dispersions
 _OUT_OF_SCALE = 3.0  # sales that differ by more than this factor from the scenario's are in another money
+_OTHER_MONEY = 1.5  # and so is a price that differs by more than this one. A nearer price was only a rough guess.
 _ROUNDING = 0.02  # of shares that should sum to 1
 
 
@@ -63,6 +64,8 @@ class DemandStage:
         self.targets |= {_SUMMED_SALES: Target(self.sales.sum())} if len(self.sales) else {}
         self.targets |= {("store_sales", site): Target(sales) for site, sales in self.sales.items()}
         self._check_possible()
+        self.is_converted = False
+        """Whether `world` had to be put into the facts' money."""
 
     def money_factor(self) -> float:
         """How many units of the facts' money make one of the scenario's, judged by what a customer spends."""
@@ -82,11 +85,14 @@ class DemandStage:
                 factor *= today.get(("share_buying", ""), facts.share_buying) / facts.share_buying
             elif 1.0 / _OUT_OF_SCALE < factor < _OUT_OF_SCALE:  # such sales tell how many buy, and not what they pay
                 return 1.0
-        return 1.0 if abs(factor - 1.0) <= SMOOTH.tolerance else float(f"{factor:.8g}")
+        return 1.0 if 1.0 / _OTHER_MONEY < factor < _OTHER_MONEY else float(f"{factor:.8g}")
 
     def stretch(self, taste_dispersion: float) -> float:
-        """The factor on differences in quality and in outside utility at which they sway as many people as before."""
-        return 1.0 if {"money", "quality"} & set(self.keep) else taste_dispersion / self.world.taste_dispersion
+        """The factor on differences in quality and in outside utility at which they sway as many people as before.
+
+        It is 1 if they were written in the facts' money, since they then mean what they say.
+        """
+        return taste_dispersion / self.world.taste_dispersion if self.is_converted else 1.0
 
     def fit(self, progress: Progress) -> tuple[Changes, Search]:
         """A search over a few numbers. Inside it, prices are in equilibrium and stores' sales are inverted."""

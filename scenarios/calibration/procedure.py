@@ -80,7 +80,8 @@ def calibrate(scenario: LoadedScenario, source: FactsSource | None, solving: Sol
             raise InputError("there is no fact to fit. Give one, such as `margin = 0.25` under [demand].")
     original, factor = scenario.world, demand.money_factor()
     scenario, text = rewriting.converted(scenario, text, factor, MONEY - set(facts.keep))
-    demand.world, changes, searches = scenario.world, Changes(), []
+    demand.world, demand.is_converted = scenario.world, factor != 1.0
+    changes, searches, stretch = Changes(), [], 1.0
     if demand.targets:
         changes, search = demand.fit(progress)
         searches.append(search)
@@ -93,7 +94,7 @@ def calibrate(scenario: LoadedScenario, source: FactsSource | None, solving: Sol
         changes |= more
     costs, on_costs = np.asarray(changes.get("fixed_cost", scenario.world.column("fixed_cost"))), list[str]()
     if "fixed_cost" not in facts.keep:
-        costs, on_costs = like_fixed_costs(scenario, costs, in_step="money" not in facts.keep)
+        costs, on_costs = like_fixed_costs(scenario, costs, in_step="money" not in facts.keep, converted=factor != 1.0)
     world, rows = _as_written(scenario, text, changes | {"fixed_cost": costs}), []
     if turnover.targets:
         rows = report.fit_rows(turnover.targets, turnover.measure(world, progress), turnover.precision.tolerance)
@@ -106,8 +107,9 @@ def calibrate(scenario: LoadedScenario, source: FactsSource | None, solving: Sol
         fitted.discard("quality")
     summary = report.verdict(facts, fit, searches, fitted, world)
     summary |= {"money_factor": factor}
+    on_stretch = report.stretch_findings(original, stretch)
     summary |= {
-        "findings": report.findings(summary, facts.keep, fitted, before, after) + on_costs,
+        "findings": report.findings(summary, facts.keep, fitted, before, after) + on_stretch + on_costs,
         "solver": None if turnover.solving.solver.name == "auto" else turnover.solving.solver.name,
         "tolerance": {"demand": SMOOTH.tolerance, "stores": turnover.precision.tolerance},
         "implied": {name: float(after[name, ""]) for name in _IMPLIED if (name, "") in after},

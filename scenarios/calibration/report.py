@@ -1,5 +1,6 @@
 """What a calibration found, as tables and sentences."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, get_args
 
@@ -123,6 +124,18 @@ def findings(
         names = ", ".join(found["barely_pinned"])
         said.append(f"At the values found, the facts hardly depend on {names}. Do not rely on that part of the fit.")
     return said + (_side_effects(found, before, after) if ("price", "") in after else [])
+
+
+def stretch_findings(before: World, stretch: float) -> list[str]:
+    """That differences in quality and in outside utility followed the fitted taste dispersion, if there are any."""
+    if math.isclose(stretch, 1.0, rel_tol=1e-6) or not (
+        np.ptp(before.column("quality")) or np.any(before.outside_utility_shift)
+    ):
+        return []
+    return [
+        f"Differences in quality and in outside utility were multiplied by a further {number(stretch)}, as "
+        "taste_dispersion was, so that they sway as many people as before."
+    ]
 
 
 def _side_effects(found: dict[str, Any], before: Mapping[Key, float], after: Mapping[Key, float]) -> list[str]:

@@ -122,7 +122,7 @@ def test_every_number_of_a_scenario_or_a_policy_is_known_to_be_money_or_not():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_facts_in_another_money_change_nothing_but_the_unit(tmp_path, seed):
-    factor = float(10 ** np.random.default_rng(seed).uniform(*[(-4, -1), (0.05, 0.3), (1, 3), (4, 7)][seed]))
+    factor = float(10 ** np.random.default_rng(seed).uniform(*[(-4, -1), (0.2, 0.3), (1, 3), (4, 7)][seed]))
     before = city(tmp_path / "before", files(seed, 1))
     stores = before.prices().stores
     sales, units = stores["price"] @ stores["demand"], stores["demand"].sum()
@@ -135,6 +135,19 @@ def test_facts_in_another_money_change_nothing_but_the_unit(tmp_path, seed):
     after, found = calibrated(before, {"demand": {key: float(fact) for key, fact in facts.items()}}, tmp_path / "after")
     assert found.summary["money_factor"] == pytest.approx(factor)
     assert_same_behaviour(before, after, factor)
+
+
+def test_a_scenario_that_is_in_the_facts_money_keeps_the_amounts_that_no_fact_speaks_of(tmp_path):
+    documents = files(0, 1)
+    documents["scenario.toml"]["other_firms"]["fixed_cost"] = 1.25
+    before = city(tmp_path / "before", documents)
+    facts = {"price": 1.2 * float(before.prices().stores["price"].mean()), "margin": 0.3}
+    after, _ = calibrated(before, {"demand": facts, "stores": {"long_run": 4.5}}, tmp_path / "after")
+    old, new = ((tmp_path / folder / "policy-all.toml").read_text() for folder in ("before", "after"))
+    assert old == new
+    assert before.stores[["entry_cost", "exit_value"]].equals(after.stores[["entry_cost", "exit_value"]])
+    assert set(after.stores.query("firm == 'C'")["fixed_cost"]) == {1.25}
+    assert np.ptp(after.stores["quality"] - before.stores["quality"]) < 1e-6
 
 
 FACTS = {"price": 2200, "margin": 0.1, "share_buying": 0.7}
@@ -159,6 +172,7 @@ def test_floor_area_and_income_matter_as_much_after_the_margin_is_fitted(tmp_pat
     _, found = calibrated(city(tmp_path / "before", files(0, 1)), {"demand": FACTS}, tmp_path / "after")
     assert found.summary["met"]
     assert weights("after") == pytest.approx(weights("before"))
+    assert any("Differences in quality" in finding for finding in found.summary["findings"])
 
 
 @pytest.mark.parametrize("keep", ["money", "policies", "entry_cost"])
