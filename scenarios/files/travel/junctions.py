@@ -40,13 +40,15 @@ def _passes_over(segments: Segments, end: Ints, segment: Ints, place: Floats, ga
     return ~on_one_level & ~((segments.degree[end] == 1) & ((level == 0) | at_an_end))
 
 
-def join_crossings(network: Network, crossings: str | None, gap: float, file: str) -> Network:
+def join_crossings(network: Network, crossings: str | None, gap: float, file: str, *, is_surveyed: bool) -> Network:
     """Link lines that cross without a shared vertex, if those are junctions. By default the file's habit decides."""
     if crossings == "overpasses":
         return network
     segments = network.segments
     pairs, places = segments.crossings()
     on_one_level = segments.level[pairs[:, 0]] == segments.level[pairs[:, 1]]
+    if not on_one_level.all():
+        note(f'{file}: lines that "bridge", "tunnel" or "layer" puts on different levels do not meet where they cross.')
     pairs, places = pairs[on_one_level], places[on_one_level]
     if crossings is None:
         points = segments.point_at(pairs[:, 0], places[:, 0])
@@ -54,9 +56,8 @@ def join_crossings(network: Network, crossings: str | None, gap: float, file: st
         count = len(np.unique(np.round(points / gap), axis=0))
         if not count:
             return network
-        chosen, other = (
-            ("overpasses", "junctions") if _marked_junctions(segments) > count else ("junctions", "overpasses")
-        )
+        is_surveyed = is_surveyed or _marked_junctions(segments) > count
+        chosen, other = ("overpasses", "junctions") if is_surveyed else ("junctions", "overpasses")
         note(
             f"{file}: lines cross without a shared vertex in {count:,} place{'s' * (count > 1)}. Such crossings are "
             f'taken as {chosen}. If they are {other}, set travel.crossings = "{other}".'

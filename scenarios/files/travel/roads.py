@@ -12,7 +12,7 @@ from equilibrium.errors import InputError, note
 from equilibrium.types import Bools, Floats, Ints
 from scenarios.files.geography.placement import placed
 from scenarios.files.schema import TravelSection
-from scenarios.files.travel.attributes.classes import Mode, has_frontage, usable_roads
+from scenarios.files.travel.attributes.classes import CLASS_HEADERS, Mode, has_frontage, usable_roads
 from scenarios.files.travel.attributes.directions import open_directions
 from scenarios.files.travel.attributes.speeds import road_speeds
 from scenarios.files.travel.attributes.tags import levels, marks_every_junction
@@ -20,7 +20,8 @@ from scenarios.files.travel.graph import Edges, Network, shortest_paths
 from scenarios.files.travel.junctions import join_crossings, join_ends
 from scenarios.files.travel.land import NOWHERE, Land
 from scenarios.files.travel.segments import Segments
-from scenarios.reading.table import Table
+from scenarios.reading.source import DataFile
+from scenarios.reading.table import Table, folded
 from scenarios.wording import number
 
 _IN_UNIT_OF_SPEED = {"m": 1e-3, "ft": 1 / 5280}  # speeds are in kilometres or miles an hour
@@ -53,7 +54,7 @@ def travel_by_road(table: Table, section: TravelSection, market: Market, sites: 
     # In a surveyed network a near miss is no slip, and mending it could open a way round the one-way streets.
     if section.max_gap or not (is_surveyed and np.isinf(segments.pace).any()):
         network = join_ends(network, gap)
-    network = join_crossings(network, section.crossings or ("overpasses" if is_surveyed else None), gap, table.file)
+    network = join_crossings(network, section.crossings, gap, table.file, is_surveyed=is_surveyed)
     land = Land(market.outline, gap)
     is_stub = _stubs(network, land, section, market, table.file)
     no_way_in, no_way_out = _one_way_stubs(network, section, market)
@@ -62,8 +63,13 @@ def travel_by_road(table: Table, section: TravelSection, market: Market, sites: 
             f"{table.file}: {number(length)} {market.distance_unit or 'units'} of road, in short stretches, has no way "
             "in or no way out by the one-way streets. Its neighbours use the next road, unless travel.max_stub = 0."
         )
-    of_sites = _legs_to_frontage(sites, segments, ~is_stub & ~no_way_in, land, gap)
-    of_cells = _legs_to_frontage(market.points, segments, ~is_stub & ~no_way_out, land, gap)
+    of_sites, moved_sites = _legs_to_frontage(sites, segments, ~is_stub & ~no_way_in, land, gap)
+    of_cells, moved_cells = _legs_to_frontage(market.points, segments, ~is_stub & ~no_way_out, land, gap)
+    if moved := moved_sites + moved_cells:
+        note(
+            f"{table.file}: the nearest road of {moved:,} of the sites and cells is a motorway, a bridge or a tunnel, "
+            'so the next street is joined instead. To join any line, set travel.mode = "any".'
+        )
     legs = _Legs._make(map(np.append, of_sites, of_cells))
     straight = market.distances(sites, market.points) / market.scale
     return Travel(
@@ -77,12 +83,20 @@ def travel_by_road(table: Table, section: TravelSection, market: Market, sites: 
 def _segments(table: Table, section: TravelSection, market: Market) -> Segments:
     """Of the lines that shoppers can use."""
     mode = _mode(section, market)
-    table = usable_roads(table, mode)
+    if section.mode or not _chooses_classes(section):
+        table = usable_roads(table, mode)
     is_open = open_directions(table, False if mode == "walk" and not section.oneway_column else section.oneway_column)
     if not (used := is_open[:, 0] | is_open[:, 1]).all():
         table, is_open = table.take(used), is_open[used]
     pace = np.where(is_open, _pace(table, section, market), np.inf)
-    return Segments.of(placed(table, market).to_numpy(), pace, levels(table), has_frontage(table))
+    frontage = has_frontage(table) | (mode == "any")
+    return Segments.of(placed(table, market).to_numpy(), pace, levels(table), frontage)
+
+
+def _chooses_classes(section: TravelSection) -> bool:
+    """Whether the scenario's `where` lists the classes of road that it wants, which may well include footways."""
+    where = section.roads.where if isinstance(section.roads, DataFile) else None
+    return any(folded(column) in CLASS_HEADERS for column in where or ())
 
 
 def _in_miles(market: Market) -> bool:
@@ -205,16 +219,17 @@ def _one_way_stubs(network: Network, section: TravelSection, market: Market) -> 
     return stubs(edges), stubs(edges.reversed())
 
 
-def _legs_to_frontage(points: Floats, segments: Segments, usable: Bools, land: Land, gap: float) -> _Legs:
-    """A point that is not on a motorway, a bridge or a tunnel joins the nearest other road, if its land has one."""
-    legs = _legs(points, segments, np.flatnonzero(usable), land)
+def _legs_to_frontage(points: Floats, segments: Segments, usable: Bools, land: Land, gap: float) -> tuple[_Legs, int]:
+    """The legs, and how many of them had to pass by a motorway, a bridge or a tunnel for the next street."""
+    legs, moved = _legs(points, segments, np.flatnonzero(usable), land), 0
     beside = np.flatnonzero(~segments.has_frontage[legs.segment] & (legs.length > gap))
     if len(beside) and len(streets := np.flatnonzero(usable & segments.has_frontage)):
         to_street = _legs(points[beside], segments, streets, land)
         found = np.isfinite(to_street.length)
         for values, better in zip(legs, to_street, strict=True):
             values[beside[found]] = better[found]
-    return legs
+        moved = int(found.sum())
+    return legs, moved
 
 
 def _legs(points: Floats, segments: Segments, usable: Ints, land: Land) -> _Legs:

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import tomlkit
 from numpy.testing import assert_allclose
 from shapely import LineString, Point
 
@@ -288,3 +289,39 @@ def test_an_openstreetmap_file_gives_the_drive_round_a_one_way_block(tmp_path):
     east, north = 71.69, 111.23  # km in a degree there
     minutes = 60 * (0.003 * north / 50 + (0.011 * east + 0.004 * north) / (25 * MILE))
     assert_allclose(world.trip_length[0, 1], minutes, rtol=1e-3)  # from the middle zone, at (10.015, 50.005)
+
+
+@pytest.mark.parametrize(
+    ("header", "value"), [("one_way_flag", 1), ("Einbahn", "ja"), ("sens_unique", "oui"), ("oneway", "One-Way")]
+)
+def test_other_headers_and_languages_mark_one_way_streets_too(header, value):
+    assert open_directions(table(**{header: [value]}), None).tolist() == [ARROWS[">"]]
+
+
+@pytest.mark.parametrize(("header", "value"), [("direction", "One Way"), ("two_way", "no"), ("ONEWAYSTR", "NB")])
+def test_one_way_streets_that_cannot_be_followed_are_not_passed_over_in_silence(header, value):
+    with pytest.warns(ChainstoreWarning, match=f'"{header}" may mark one-way streets'):
+        assert open_directions(table(**{header: [value]}), None).all()
+
+
+def test_a_one_way_street_for_bicycles_does_not_bind_cars():
+    assert open_directions(table(**{"oneway:bicycle": ["yes"]}), None).all()
+
+
+def test_footways_that_the_scenario_asks_for_are_used(tmp_path):
+    round_the_block(tmp_path, {"highway": ["footway", *["residential"] * 3]})
+    file = tmp_path / "scenario.toml"
+    document = tomlkit.parse(file.read_text())
+    assert_allclose(load_scenario(file).world.trip_length[0], [3, 1])
+    roads = {"path": document["travel"]["roads"], "where": {"highway": ["footway", "residential"]}}
+    file.write_text(tomlkit.dumps(document.unwrap() | {"travel": {"roads": roads}}))
+    assert_allclose(load_scenario(file).world.trip_length[0], [1, 1])
+
+
+def test_a_note_tells_when_tags_change_how_roads_are_joined(tmp_path):
+    columns = {"highway": ["primary", "residential"], "bridge": ["yes", ""]}
+    with pytest.warns(ChainstoreWarning) as notes:
+        road_trips(tmp_path, CROSS, [(0.5, 0.1), (2, 1)], [(2, 2)], columns=columns)
+    said = " ".join(str(one.message) for one in notes)
+    assert "on different levels" in said
+    assert "the nearest road of 1 of the sites and cells" in said

@@ -11,6 +11,7 @@ from scenarios.files.travel.attributes.tags import Tag, among, is_graph, levels,
 from scenarios.reading.table import Table
 
 Mode = Literal["drive", "walk", "any"]
+CLASS_HEADERS = ("highway", "fclass")
 
 _MOTORWAYS = frozenset({"motorway", "motorway_link"})
 _STREETS = frozenset(
@@ -32,7 +33,7 @@ _ACCESS_TAGS = {"drive": ("access", "vehicle", "motor_vehicle", "motorcar"), "wa
 
 def road_classes(table: Table) -> list[Tag] | None:
     """Each row's `highway` tag, which Geofabrik calls `fclass`. None if the file has other classes, or none."""
-    classes = tags(table, "highway", "fclass")
+    classes = tags(table, *CLASS_HEADERS)
     known = among(classes, _MOTORWAYS | _STREETS | _PATHS | _FOR_NOBODY)
     return classes if 2 * known.sum() > sum(map(bool, classes)) else None
 

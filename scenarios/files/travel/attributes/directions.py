@@ -1,5 +1,6 @@
 """Which ways each line of a road file may be travelled. Forward is the way in which it was drawn."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -18,7 +19,9 @@ _VAGUE_HEADERS = (
     *("traffic direction", "traffic flow", "directionality", "direction", "dir"),
 )
 """These may as well hold points of the compass, so they count only if their values are the codes below."""
-_FORWARD = YES | {"ft", "f", "fromto", "forward", "indirection", "samedirection"}
+_ONE_WAY = re.compile("oneway|einbahn|sensunique|sensounico|sentidounico|eenrichting")
+_OTHER_TRAFFIC = re.compile("bicycle|bike|cycle|bus|psv|foot|moped|taxi|hgv|conditional")
+_FORWARD = YES | {"oneway", "ft", "f", "fromto", "forward", "indirection", "samedirection"}
 _BACKWARD = frozenset({"-1", "tf", "t", "tofrom", "reverse", "backward", "inoppositedirection", "oppositedirection"})
 _BOTH = NO | {"b", "both", "bothdirections", "bidirectional", "tw", "twoway", "reversible", "alternating"}
 _CODES = _FORWARD | _BACKWARD | _BOTH
@@ -29,7 +32,7 @@ def open_directions(table: Table, column: str | bool | None) -> Bools:
     """(rows, 2): forward and backward. `column` is the scenario's `oneway_column`."""
     if column is False:
         return np.ones((len(table), 2), dtype=bool)
-    header = table.header(column) if isinstance(column, str) else table.find(*_HEADERS) or _vague_header(table)
+    header = table.header(column) if isinstance(column, str) else _find_header(table)
     codes: list[Tag] = _codes(table, header) if header else [()] * len(table)
     forward, backward = among(codes, _FORWARD), among(codes, _BACKWARD)
     classes = road_classes(table)
@@ -66,11 +69,25 @@ def _code(value: str) -> str:
     return value if value.lstrip("-").isdigit() else folded(value)
 
 
-def _vague_header(table: Table) -> str | None:
-    for header in filter(None, map(table.find, _VAGUE_HEADERS)):
+def _find_header(table: Table) -> str | None:
+    """A note names a column that seems to be about one-way streets but cannot be taken without asking."""
+    if usual := table.find(*_HEADERS):
+        return usual
+    # OpenStreetMap's `oneway:bicycle` and the like are not about cars.
+    named = [one for one in table.frame if _ONE_WAY.search(folded(one)) and not _OTHER_TRAFFIC.search(folded(one))]
+    doubtful = list(filter(None, map(table.find, ("two way", "is two way", "bidirectional"))))
+    for header in (*named, *filter(None, map(table.find, _VAGUE_HEADERS))):
         values = set().union(*_codes(table, header))
-        if values & {"ft", "tf", "fromto", "tofrom"} or (values <= _CODES and values - YES - NO - _BOTH):
+        telling = values if header in named else values - YES - NO - _BOTH - {"oneway"}
+        if values & {"ft", "tf", "fromto", "tofrom"} or (values <= _CODES and telling):
             return header
+        if telling if header in named else any(_ONE_WAY.search(value) or value == "tw" for value in values):
+            doubtful.append(header)
+    if doubtful:
+        note(
+            f'{table.file}: column "{doubtful[0]}" may mark one-way streets, but is not read. To follow them, give a '
+            f'column "oneway". {_SPELLINGS}. To go both ways on all, set travel.oneway_column = false.'
+        )
     return None
 
 

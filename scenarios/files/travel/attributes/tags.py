@@ -13,8 +13,8 @@ from scenarios.reading.text.names import cell_text
 Tag = tuple[str, ...]
 """A cell's values in lower case; none if it is empty."""
 
-YES = frozenset({"yes", "y", "true", "1"})
-NO = frozenset({"no", "n", "false", "0"})
+YES = frozenset({"yes", "y", "true", "1", "ja", "oui", "si", "sí", "sim"})
+NO = frozenset({"no", "n", "false", "0", "nein", "nee", "non"})
 _NO_VALUE = frozenset({"", "nan", "null", "None", "na", "n/a", "<na>"})  # Python's None, but not the tag "none"
 _LIST = re.compile(r"\(\d+:(.*)\)|[\[({](.*)[\])}]")  # as GDAL writes one; as Python, JSON and PostgreSQL do
 _BETWEEN_ITEMS = re.compile(r"[,;|]|['\"] +['\"]")
