@@ -33,7 +33,7 @@ _PINNED_BY = {
 }
 _USUAL_MARKUP = 1.3  # in taste dispersions
 _OUT_OF_SCALE = 3.0  # sales that differ by more than this factor from the scenario's are in another money
-_OTHER_MONEY = 1.5  # and so is a price that differs by more than this one. A nearer price was only a rough guess.
+_OTHER_MONEY = 1.5  # a price within this factor of the scenario's is in the same money, and only corrects a guess
 _ROUNDING = 0.02  # of shares that should sum to 1
 
 

@@ -168,3 +168,36 @@ def test_a_zips_missing_dbf_is_called_by_its_own_name():
             archive.write(f"tracts.{ending}", f"gis/tracts.{ending}")
     with pytest.raises(InputError, match=r"lacks tracts\.dbf"):
         Layers(Path()).zones("download.zip")
+
+
+def test_a_zone_with_a_row_for_each_year_gets_a_note_whose_advice_works():
+    zones = "id,year,people,lon,lat\na,2010,900,10,50\na,2020,950,10,50\nb,2020,400,10.02,50.01\nc,2020,700,10,50.02\n"
+    with pytest.warns(ChainstoreWarning, match='add where = { "year" = "2020" }'):
+        loaded(zones)
+    world = loaded(zones, market='zones = { path = "zones.csv", where = { "year" = "2020" } }')
+    assert world.population.sum() == 2050
+
+
+@pytest.mark.filterwarnings("ignore::equilibrium.errors.ChainstoreWarning")
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *("50.005N 10.010E", "50.005° N, 10.01° E", "N 50.005 E 10.01", "50°00'18''N 10°00'36''E", "50,005; 10,010"),
+        *("https://maps.example/@50.005,10.01,17z", "10.01,50.005", "[50.005, 10.01]"),
+    ],
+)
+def test_both_coordinates_in_one_cell_place_a_store_as_two_columns_do(cell):
+    expected = loaded(stores="name,chain,lon,lat\na,Alder,10.01,50.005\n").trip_length
+    assert loaded(stores=f'name,chain,location\na,Alder,"{cell}"\n').trip_length == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("header", ["x_corner,y_corner", "X_LLC_3035,Y_LLC_3035", "x_ll_m,y_ll_m"])
+def test_a_header_may_say_more_than_that_it_holds_corners(header):
+    with pytest.warns(ChainstoreWarning, match="south-west corners"):
+        assert table(f"{header}\n0,0\n100,0\n").shapes.x.tolist() == [50, 150]
+
+
+def test_a_map_with_a_column_of_pairs_is_not_turned_round_to_fit_exchanged_zones():
+    MAP.assign(chain="Alder", location="(50.0, 10.01)").to_file("stores.geojson")
+    with pytest.raises(InputError, match="longitude and latitude are exchanged"):
+        loaded(ZONES.replace("lon,lat", "lat,lon"), file='"stores.geojson"')

@@ -8,6 +8,7 @@ from abm.market import Market
 from equilibrium.errors import InputError, note
 from equilibrium.types import Bools
 from scenarios.files.geography.projection import LON_LAT, NO_CRS, is_improvised, project
+from scenarios.reading.shapes.coordinates import is_placed_by_pairs
 from scenarios.reading.table import Table
 
 _WIDEST_IN_DEGREES = 5.0
@@ -78,7 +79,7 @@ def _unswapped(table: Table, shapes: gpd.GeoSeries, market: Market) -> gpd.GeoSe
     swapped = ~_near(shapes, market, widths=20.0) & _near(exchanged := _exchanged(shapes), market)
     if not swapped.any():
         return shapes
-    if swapped.all() and market.kind == "points":
+    if swapped.all() and market.kind == "points" and not is_placed_by_pairs(table):
         raise InputError(
             f"longitude and latitude are exchanged, either in {table.file} or in the zones. "
             "Correct the headers of the one that is wrong."

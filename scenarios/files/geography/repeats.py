@@ -18,6 +18,7 @@ from scenarios.reading.text.names import cell_text
 
 _ID_HEADER = re.compile(r"geoid|fips|gisjoin|(id|code|name)\d*$")
 _OTHER_ID = re.compile(r"shop|store|site|visit|trip|record|row|object|^fid", re.IGNORECASE)
+_YEAR_HEADERS = ("year", "time period", "time", "date", "period", "jahr", "annee", "ano", "anno", "jaar", "rok")
 _COORDINATE_HEADER = re.compile(r"(^|[\W_])(x|y|lon|long|lng|lat)($|[\W_])|itude|easting|northing|geom|wkt", re.I)
 
 
@@ -37,6 +38,8 @@ def each_zone_once(
     # Rows of one person each are people, and several of them may well live at one address.
     if people and set(table.text(people[0])) == {"1"}:
         return table, everything
+    if people and with_places and (year := table.find(*_YEAR_HEADERS)):
+        _note_several_years(table, year, place, ~shapely.is_missing(shapes))
     shared = _repeated(_groups(counts, place)) & ~shapely.is_missing(shapes)
     if not names and not shared.any() and not are_areas:
         return table, everything
@@ -56,6 +59,16 @@ def each_zone_once(
             "counted. If they are one zone, set `name_column` to a column in which they agree."
         )
     return table, everything
+
+
+def _note_several_years(table: Table, header: str, place: Ints, is_placed: Bools) -> None:
+    """Rows for each age or sex add up to a zone's people, but rows for each year do not."""
+    years = _texts(table, header)
+    if (again := _repeated(place) & ~_repeated(_groups(place, years)) & is_placed).any():
+        note(
+            f'{table.file}: {table.rows(again)} has the place of an earlier row but another "{header}", and the people '
+            f'of both are counted. To take one, add where = {{ "{header}" = "{years[again.argmax()]}" }} to the file.'
+        )
 
 
 def _candidates(table: Table, names: list[str] | None, people: list[str]) -> Iterator[tuple[list[str], bool]]:

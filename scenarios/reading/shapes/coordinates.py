@@ -14,6 +14,7 @@ from equilibrium.errors import InputError, note
 from equilibrium.types import Floats
 from scenarios.reading.remote import check_crs_text
 from scenarios.reading.shapes import grids
+from scenarios.reading.shapes.angles import read_angle
 from scenarios.reading.shapes.pairs import pair_column, pairs_in
 from scenarios.reading.source import DataFile
 from scenarios.reading.table import NoCoordinatesError, Table
@@ -33,10 +34,6 @@ _LENGTHS = (
 )
 _WKT = re.compile(r"(?:SRID=(\d+);)?(?=(MULTI)?(POINT|LINESTRING|POLYGON|GEOMETRYCOLLECTION) ?[ZM]* ?(\(|EMPTY))", re.I)
 _SHAPE_HEADERS = ("geometry", "wkt", "geom", "thegeom", "shape", "wkb", "wkbgeometry")
-_PART = r"(\d+(?:[.,]\d+)?)"
-_ANGLE = re.compile(
-    rf"([-+NSEW]?) ?{_PART}(?: ?[°º] ?(?:{_PART} ?['\u2032\u2019] ?(?:{_PART} ?(?:[\"″”]|''))?)?)? ?([NSEW]?)"
-)
 
 
 def stated_crs(file: DataFile) -> pyproj.CRS | None:
@@ -69,6 +66,16 @@ def has_coordinates(table: Table) -> bool:
         return bool(_coordinate_columns(table, lengths_first=False)) or _has_other_coordinates(table)
     except InputError:  # there are several to choose from
         return True
+
+
+def is_placed_by_pairs(table: Table) -> bool:
+    """Whether its only coordinates stand together in one column, where their order had to be guessed."""
+    if table.locate is None or not pair_column(table):  # a map has shapes of its own
+        return False
+    try:
+        return not (_shape_column(table) or _coordinate_columns(table, lengths_first=False))
+    except InputError:  # there are several others to choose from
+        return False
 
 
 def shapes_from_columns(table: Table, file: DataFile) -> gpd.GeoSeries:
@@ -190,23 +197,13 @@ def _rest(header: str, axis: re.Pattern[str]) -> str | None:
 
 
 def _angles(table: Table, header: str) -> Floats:
-    angles = np.array(list(map(lru_cache(maxsize=None, typed=True)(_angle), table.cells(header).tolist())), dtype=float)
+    read = lru_cache(maxsize=None, typed=True)(read_angle)
+    angles = np.array(list(map(read, table.cells(header).tolist())), dtype=float)
     if np.isinf(angles).any():
         table.refuse(np.isinf(angles), header, "Give a number of degrees.")
     if (wide := np.abs(angles) > 360).any():
         table.refuse(wide, header, "That is no number of degrees. Correct it, or name the file's `crs`.")
     return angles
-
-
-def _angle(cell: object) -> float:
-    """Degrees never run to thousands, so a point or a comma in them is the decimal mark."""
-    if not (reading := read_number(cell)).is_word:
-        return math.inf if reading.unit else min(reading.with_point, reading.with_comma, key=abs)
-    if not (found := _ANGLE.fullmatch(cell_text(cell).upper().replace("−", "-"))) or (found[1] and found[5]):
-        return math.inf
-    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in found.groups()[1:4])
-    sign = -1 if (found[1] or found[5]) in ("-", "S", "W") else 1
-    return sign * (degrees + minutes / 60 + seconds / 3600) if max(minutes, seconds) <= 60 else math.inf
 
 
 def _shape_column(table: Table) -> str | None:

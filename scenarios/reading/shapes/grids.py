@@ -23,10 +23,10 @@ _FORMS = [
     )
 ]
 _CORNERS = {
-    "south_west": r"llc?|llcorner|sw|southwest|lowerleft|bottomleft|min",
-    "north_west": r"ulc?|ulcorner|nw|northwest|upperleft|topleft",
-    "south_east": r"lrc?|lrcorner|southeast|lowerright|bottomright",
-    "north_east": r"urc?|urcorner|northeast|upperright|topright|max",
+    "south_west": r"corner|llc?|sw|southwest|lowerleft|bottomleft|min",
+    "north_west": r"ulc?|nw|northwest|upperleft|topleft",
+    "south_east": r"lrc?|southeast|lowerright|bottomright",
+    "north_east": r"urc?|northeast|upperright|topright|max",
 }
 _EDGES = (
     ("xmin", "ymin", "xmax", "ymax"),
@@ -77,7 +77,9 @@ def edge_columns(table: Table) -> list[str] | None:
 
 def corner_named(header: str) -> str | None:
     """The corner that a header such as X_LLC speaks of."""
-    word = re.sub(r"^(x|lon|longitude|easting)|(x|lon|longitude|easting)$|corner|\d+k?m", "", folded(header))
+    bare = folded(re.sub(r"(?i)(epsg)?\d+(k?m)?|[\W_]\(?k?m\)?$", "", header))  # without a CRS, a width or a unit
+    word = re.sub(r"^(x|longitude|lon|easting)|(x|longitude|lon|easting)$", "", bare)
+    word = word.replace("corner", "") or word  # a corner that is not named is the south-west one, by custom
     return next((corner for corner, words in _CORNERS.items() if re.fullmatch(words, word)), None)
 
 
