@@ -1,14 +1,9 @@
 """The firms."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import mesa
-
-if TYPE_CHECKING:
-    from abm.model import RetailModel
 
 
 @dataclass(frozen=True)
@@ -52,8 +47,6 @@ class Books:
 
 class Firm(mesa.Agent):
     """A retail chain. Override `decide` to give it a rule of your own."""
-
-    model: RetailModel
 
     def __init__(self, model: mesa.Model, name: str) -> None:
         super().__init__(model)

@@ -9,10 +9,11 @@ import numpy as np
 
 from abm.agents import Books, Firm, Option
 from abm.collector import make_collector
-from abm.regime import Regime, regime_in
+from abm.market.regime import Regime, regime_in
 from abm.stepping import PeriodModel
-from equilibrium.dynamic.draws import draw_demand_state, draw_key, draw_shocks
+from equilibrium.dynamic.chance.draws import draw_demand_state, draw_key, draw_shocks
 from equilibrium.dynamic.game import STAY, pack, unpack
+from equilibrium.dynamic.rules import granted_openings
 from equilibrium.errors import ChainstoreWarning, InputError, check_choice, check_count
 from equilibrium.types import Network
 
@@ -92,7 +93,9 @@ class RetailModel(PeriodModel):
             self._clear_prices()
         players = enumerate(self._regime.world.players)
         choices = {name: ask(self.firms[name], self._options(name, player)) for player, name in players}
-        moves = game.grant(before, sum(1 << choice._slot for choice in choices.values() if choice._slot != STAY))
+        moves = sum(1 << choice._slot for choice in choices.values() if choice._slot != STAY)
+        if game.has_clashes:
+            moves = moves & before | pack(granted_openings(game, unpack(moves & ~before, game.slots)[None])[0])
         if game.same_period:
             self._network = before ^ moves
             self._clear_prices()
@@ -103,7 +106,7 @@ class RetailModel(PeriodModel):
     def _clear_prices(self) -> None:
         clearing = self._regime.clear_prices(self._network, self._demand_state)
         self.consumer_surplus = float(clearing.outcome.consumer_surplus[0])
-        self.travel_cost = float(clearing.outcome.travel_cost[0])
+        self.travel_cost = float(clearing.outcome.total_travel_cost[0])
         for name, (stores, *trade, public) in zip(self._regime.world.firms, clearing.by_firm.tolist(), strict=True):
             self.firms[name].books = Books(int(stores), *trade)
             self.firms[name].books.public_spending = public

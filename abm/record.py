@@ -5,9 +5,9 @@ from dataclasses import replace
 import geopandas as gpd
 import pandas as pd
 
+from abm.market.snapshot import Snapshot
 from abm.model import RetailModel
 from abm.results import Record
-from abm.snapshot import Snapshot
 
 
 def record_of(model: RetailModel) -> Record:

@@ -10,9 +10,9 @@ import pandas as pd
 from benchmarks.tools.against_exact import deviation_gain, myopic, tabulated
 from benchmarks.tools.games import random_city
 from benchmarks.tools.measure import header, row
-from equilibrium.approximate.solution import WARNING_LEVELS, solve_approximately
-from equilibrium.exact.solution import solve_exactly, with_long_run
-from equilibrium.exact.solver import Equilibrium
+from equilibrium.dynamic.approximate.solution import WARNING_LEVELS, solve_approximately
+from equilibrium.dynamic.exact.solution import solve_exactly, with_long_run
+from equilibrium.dynamic.exact.solver import Equilibrium
 from scenarios.policies.policy import policy_of
 
 SIZES = [20, 18, 17, 17, 16, 16, 16, *[15] * 5, *[14] * 8]

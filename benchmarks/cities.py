@@ -11,12 +11,12 @@ from pathlib import Path
 import numpy as np
 
 import chainstore
+from abm.montecarlo.paired import compare_paths
+from abm.montecarlo.simulation import SimulationPlan
 from benchmarks.tools.games import wide_city
 from benchmarks.tools.measure import header, peak_bytes, row, seconds, shared_file
-from equilibrium.approximate.solution import solve_approximately
-from scenarios.experiments.compare import arm_of
-from scenarios.montecarlo.paired import compare_arms
-from scenarios.montecarlo.simulation import Design
+from equilibrium.dynamic.approximate.solution import solve_approximately
+from scenarios.studies.comparison.compare import with_expectations
 
 SITES = (20, 60, 200)
 
@@ -50,8 +50,8 @@ def washington(data: Path) -> None:
     start = time.perf_counter()
     solution = scenario.solve(cache=False)
     _report("Washington", solution.summary, time.perf_counter() - start)
-    arm = arm_of(solution._course, design := Design(runs=1000, periods=30, seed=1))
-    row("1,000 runs of 30 periods of it", "", f"{seconds(lambda: compare_arms(arm, arm, design)):.0f}", *[""] * 7)
+    side = with_expectations(solution._solved_path, plan := SimulationPlan(runs=1000, periods=30, seed=1))
+    row("1,000 runs of 30 periods of it", "", f"{seconds(lambda: compare_paths(side, side, plan)):.0f}", *[""] * 7)
     solution.run(30, seed=1).save("out/washington")  # to look at the map
 
 

@@ -7,7 +7,7 @@ import tempfile
 
 from benchmarks.tools.games import square_city
 from benchmarks.tools.measure import header, row, seconds, shared_file
-from equilibrium.exact.solution import solve_exactly
+from equilibrium.dynamic.exact.solution import solve_exactly
 
 
 def main() -> None:

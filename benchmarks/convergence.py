@@ -7,11 +7,11 @@ import joblib
 
 from benchmarks.tools.games import random_city
 from benchmarks.tools.measure import header, row, shared_file
+from equilibrium.dynamic.exact.solution import solve_exactly
+from equilibrium.dynamic.exact.solver import solve_game
+from equilibrium.dynamic.exact.table import price_every_state, profit_table
 from equilibrium.errors import SolverError
-from equilibrium.exact.solution import solve_exactly
-from equilibrium.exact.solver import solve_game
-from equilibrium.exact.table import price_every_state, profit_table
-from scenarios.files.scenario import load_scenario
+from scenarios.city.scenario import load_scenario
 from tests.support.plain_game import PlainGame
 
 SEEDS = range(200)  # the solver's settings were chosen on seeds from 1,000 up

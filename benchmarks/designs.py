@@ -7,10 +7,10 @@ import pandas as pd
 from benchmarks.tools.against_exact import deviation_gain, tabulated
 from benchmarks.tools.games import random_city
 from benchmarks.tools.measure import header, row
-from equilibrium.approximate.basis import Features
-from equilibrium.approximate.solution import WARNING_LEVELS, solve_approximately
-from equilibrium.exact.solution import solve_exactly, with_long_run
-from equilibrium.exact.solver import Equilibrium
+from equilibrium.dynamic.approximate.basis import Features
+from equilibrium.dynamic.approximate.solution import WARNING_LEVELS, solve_approximately
+from equilibrium.dynamic.exact.solution import solve_exactly, with_long_run
+from equilibrium.dynamic.exact.solver import Equilibrium
 
 SEEDS = range(3000, 3016)
 """Among those on which the solver's settings were chosen."""

@@ -9,8 +9,8 @@ import numba
 
 from benchmarks.tools.games import square_city
 from benchmarks.tools.measure import header, peak_bytes, row, seconds
-from equilibrium.exact.size import memory_needed, seconds_needed
-from equilibrium.exact.solution import solve_exactly
+from equilibrium.dynamic.exact.size import memory_needed, seconds_needed
+from equilibrium.dynamic.exact.solution import solve_exactly
 
 GAMES = [(2, 6, 1600), (2, 8, 400), (2, 8, 1600), (2, 8, 6400), (4, 4, 1600), (3, 6, 1600), (2, 10, 1600)]
 """Firms, sites and cells."""

@@ -9,25 +9,25 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from abm.world import World
+from abm.market.world import World
+from abm.montecarlo.paired import compare_paths
+from abm.montecarlo.simulation import SimulationPlan
+from abm.solving.options import Solver, SolverOptions
+from abm.solving.paths import solve_shift, solve_world
 from benchmarks.tools.games import random_city
 from benchmarks.tools.measure import header, row
 from equilibrium.errors import SolverError
 from equilibrium.types import Progress
-from scenarios.experiments.cautions import Outcome, cautions
-from scenarios.experiments.compare import arm_of, shift_of
-from scenarios.montecarlo.paired import compare_arms
-from scenarios.montecarlo.simulation import Design
 from scenarios.policies.policy import policy_of
 from scenarios.policies.schema import KINDS
-from scenarios.policies.timing import solve_shift, solve_world
-from scenarios.solving import Solving
+from scenarios.studies.comparison.cautions import Outcome, cautions
+from scenarios.studies.comparison.compare import shift_of, with_expectations
 
 SEEDS = range(100, 120)
 """The solver's settings were chosen on seeds from 3,000."""
 TIMINGS = ("at once", "later, as a surprise", "later, announced")
 MEASURES = ["consumer_surplus", "profit", "welfare", "final_stores"]
-DESIGN = Design(runs=1000, periods=20, seed=0, market_only=True)
+PLAN = SimulationPlan(runs=1000, periods=20, seed=0, market_only=True)
 _PATIENCE = 45  # seconds for the exact solver, which can take an hour where its best responses cycle
 _NIL = 1e-6  # A smaller effect, as a share of the baseline, has no sign and no relative width.
 
@@ -77,10 +77,10 @@ def _until(deadline: float) -> Progress:
 
 def judge(seed: int) -> pd.DataFrame:
     """A row for each kind of policy and measure. The timings take turns, so each meets each kind in several games."""
-    world, rng, design, found = city(seed), np.random.default_rng([seed, 1]), replace(DESIGN, seed=seed), []
-    solvers = [Solving.of(name, cache=False) for name in ("exact", "approximate")]
+    world, rng, plan, found = city(seed), np.random.default_rng([seed, 1]), replace(PLAN, seed=seed), []
+    solvers = [SolverOptions(Solver(name)) for name in ("exact", "approximate")]
     with warnings.catch_warnings(action="ignore"):
-        baselines = [arm_of(solve_world(world, solving), design) for solving in solvers]
+        baselines = [with_expectations(solve_world(world, options), plan) for options in solvers]
     for place, kind in enumerate(KINDS):
         timing = (seed + place) % len(TIMINGS)
         keys = {"start": int(rng.integers(3, 9)), "announced": timing == 2} if timing else {}
@@ -89,20 +89,25 @@ def judge(seed: int) -> pd.DataFrame:
         shift = shift_of(policy, world)
         with warnings.catch_warnings(action="ignore"):
             try:
-                courses = [solve_shift(baselines[0].course, shift, solvers[0], _until(time.monotonic() + _PATIENCE))]
+                solved_paths = [
+                    solve_shift(baselines[0].solved_path, shift, solvers[0], _until(time.monotonic() + _PATIENCE))
+                ]
             except (SolverError, TimeoutError) as error:
                 print(f"Passed over, for want of an exact solution: {labels}. {error}", flush=True)
                 continue
-            courses.append(solve_shift(baselines[1].course, shift, solvers[1]))
+            solved_paths.append(solve_shift(baselines[1].solved_path, shift, solvers[1]))
         truth, tables = (
-            compare_arms(baseline, arm_of(course, design), replace(design, runs=runs))
-            for baseline, course, runs in zip(baselines, courses, (2, design.runs), strict=True)
+            compare_paths(baseline, with_expectations(solved_path, plan), replace(plan, runs=runs))
+            for baseline, solved_path, runs in zip(baselines, solved_paths, (2, plan.runs), strict=True)
         )
         truth, totals = (one["totals"].set_index("measure") for one in (truth, tables))
-        said = cautions(Outcome(policy, world, design.periods, totals, tables["firms"]))
+        said = cautions(Outcome(policy, world, plan.periods, totals, tables["firms"]))
         on_signs = " ".join(sentence for sentence in said if "is not sure" in sentence)
         rows = totals.loc[MEASURES].assign(exact=truth["exact_difference"], exact_forever=truth["forever_difference"])
-        rough = any(course.solution.summary()["large_errors"] for course in (baselines[1].course, courses[1]))
+        rough = any(
+            solved_path.solution.summary()["large_errors"]
+            for solved_path in (baselines[1].solved_path, solved_paths[1])
+        )
         found.append(
             rows.assign(unsure=[name.replace("_", " ") in on_signs for name in MEASURES], rough=rough, **labels)
         )

@@ -5,37 +5,37 @@ from collections import deque
 
 import numpy as np
 
+from abm.montecarlo.paired import ComparedPath, compare_paths
+from abm.montecarlo.simulation import SimulationPlan
+from abm.solving.options import SolverOptions
+from abm.solving.paths import SolvedPath, solve_shift, solve_world
 from benchmarks.tools.measure import header, row, seconds, shared_file
-from scenarios.experiments.compare import arm_of, shift_of
-from scenarios.files.scenario import load_scenario
-from scenarios.montecarlo.paired import Arm, compare_arms
-from scenarios.montecarlo.simulation import Design
+from scenarios.city.scenario import load_scenario
 from scenarios.policies.policy import load_policy
-from scenarios.policies.timing import Course, solve_shift, solve_world
-from scenarios.solving import Solving
+from scenarios.studies.comparison.compare import shift_of, with_expectations
 
 
 def main() -> None:
     if file := shared_file("reference/washington/scenario.toml"):
-        baseline = solve_world(load_scenario(file).world, Solving())
+        baseline = solve_world(load_scenario(file).world, SolverOptions())
         speed(baseline)
         shift = shift_of(load_policy("subsidy", file.parent), baseline.world)
-        coverage(baseline, solve_shift(baseline, shift, Solving()))
+        coverage(baseline, solve_shift(baseline, shift, SolverOptions()))
 
 
-def speed(course: Course) -> None:
-    arm, runs, looped = Arm(course, None), 100_000, 100
+def speed(solved_path: SolvedPath) -> None:
+    side, runs, looped = ComparedPath(solved_path, None), 100_000, 100
 
     def estimate(periods: int = 50, *, market_only: bool = False, runs: int = runs) -> None:
-        compare_arms(arm, arm, Design(runs=runs, periods=periods, seed=1, market_only=market_only))
+        compare_paths(side, side, SimulationPlan(runs=runs, periods=periods, seed=1, market_only=market_only))
 
-    design = Design(runs=runs, periods=50, seed=1)
+    plan = SimulationPlan(runs=runs, periods=50, seed=1)
     estimate(2, runs=10)
-    loop = seconds(lambda: [design.model(course.regimes, run).period for run in range(looped)], 2) * runs / looped
+    loop = seconds(lambda: [plan.model(solved_path.regimes, run).period for run in range(looped)], 2) * runs / looped
     header("100,000 runs of 50 periods", "seconds", "times as fast as Mesa")
     row(f"the Mesa model, scaled up from {looped} runs", f"{loop:,.0f}", 1)
     for work, taken in {
-        "the histories": seconds(lambda: deque(design.histories(course.regimes), 0), 2),
+        "the histories": seconds(lambda: deque(plan.histories(solved_path.regimes), 0), 2),
         "with the market's accounts and intervals": seconds(lambda: estimate(market_only=True), 2),
         "with those of each firm, zone and site too": seconds(estimate, 2),
     }.items():
@@ -49,10 +49,10 @@ def speed(course: Course) -> None:
         tracemalloc.stop()
 
 
-def coverage(baseline: Course, changed: Course, seeds: int = 200) -> None:
-    designs = [Design(runs=400, periods=10, seed=seed, market_only=True) for seed in range(seeds)]
-    arms = [arm_of(course, designs[0]) for course in (baseline, changed)]
-    tables = [compare_arms(*arms, design)["totals"].set_index("measure") for design in designs]
+def coverage(baseline: SolvedPath, changed: SolvedPath, seeds: int = 200) -> None:
+    plans = [SimulationPlan(runs=400, periods=10, seed=seed, market_only=True) for seed in range(seeds)]
+    sides = [with_expectations(solved_path, plans[0]) for solved_path in (baseline, changed)]
+    tables = [compare_paths(*sides, plan)["totals"].set_index("measure") for plan in plans]
     covered = np.mean(
         [table["exact_difference"].between(table["ci_low"], table["ci_high"]) for table in tables], axis=0
     )

@@ -10,7 +10,7 @@ import numpy as np
 import chainstore
 from benchmarks.tools import table_7
 from benchmarks.tools.measure import header, peak_bytes, row, seconds, shared_file
-from equilibrium.expansion.demand import Demand
+from equilibrium.expansion.demand import RevenueModel
 
 
 def main() -> None:
@@ -46,6 +46,6 @@ def country(file: Path) -> None:
     file.write_text(every_tract.replace("2001", "2006").replace('crs = "EPSG:5070"', ""), "utf-8")
     game = chainstore.load_expansion(file)._territory.game
     sites, zones = game.demand.access.shape
-    taken = seconds(lambda: Demand(game.demand.shoppers, game.demand.tastes).revenue(np.ones(sites)), 3)
+    taken = seconds(lambda: RevenueModel(game.demand.shoppers, game.demand.tastes).revenue(np.ones(sites)), 3)
     row(f"revenue of {sites:,} stores from {zones:,} tracts, at new tastes", f"{taken:.3f}")
     print("", markets.tables["loss"].to_string(), found.tables["estimates"].to_string(), found.summary, sep="\n\n")

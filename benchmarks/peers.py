@@ -10,10 +10,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.tools.games import square_city
 from benchmarks.tools.manual import solve_as_in_manual
 from benchmarks.tools.measure import header, row, seconds
-from equilibrium.exact.solver import solve_game
-from equilibrium.exact.table import price_every_state, profit_table
+from equilibrium.demand.primitives import PriceGame
+from equilibrium.dynamic.exact.solver import solve_game
+from equilibrium.dynamic.exact.table import price_every_state, profit_table
 from equilibrium.prices.bertrand import Bertrand
-from equilibrium.prices.game import PriceGame
 from equilibrium.types import Floats
 
 
@@ -62,7 +62,7 @@ def _simulation(game: PriceGame) -> pyblp.Simulation:
     """The same market, with each cell as an agent and the trip as a demographic that differs by product."""
     pyblp.options.verbose = False
     mu, people = game.taste_dispersion, game.population_share[0]
-    trips = {f"dist{store}": game.travel_cost[site] for store, site in enumerate(game.site)}
+    trips = {f"dist{store}": game.trip_cost[site] for store, site in enumerate(game.site)}
     return pyblp.Simulation(
         product_formulations=(pyblp.Formulation("0 + prices"), pyblp.Formulation("1")),
         product_data={"market_ids": np.zeros(len(game.site)), "firm_ids": game.owner, "prices": game.marginal_cost},

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.tools import province, variants
 from benchmarks.tools.recovery import report
-from scenarios.expansion.estimation import costs_of, sales_of
+from scenarios.fitting.expansion import costs_of, sales_of
 
 REPLICATIONS, RESAMPLES = 100, 39
 """With 39 resamples, a 95% interval runs from the least to the greatest."""

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm.world import World
+from abm.market.world import World
 from benchmarks.tools.measure import header, row
-from equilibrium.exact.solver import solve_game
-from equilibrium.exact.table import PriceTable, price_every_state, profit_table
-from equilibrium.preemption import find_contest, measure_conditions
-from equilibrium.simulated.mapping import Paths
-from equilibrium.simulated.solver import solve_by_simulation
-from scenarios.files.scenario import load_scenario
+from equilibrium.dynamic.exact.solver import solve_game
+from equilibrium.dynamic.exact.table import PriceTable, price_every_state, profit_table
+from equilibrium.dynamic.preemption import find_contest, measure_conditions
+from equilibrium.dynamic.simulated.mapping import Paths
+from equilibrium.dynamic.simulated.solver import solve_by_simulation
+from scenarios.city.scenario import load_scenario
 
 SEEDS = range(5)
 COSTS = [(1, -3), (1, -1), (1, 0), (1, 2), (0, 0), (2, 0)]

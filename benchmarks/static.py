@@ -13,8 +13,8 @@ import chainstore
 from benchmarks.tools.measure import header, row, seconds, shared_file
 from benchmarks.tools.towns import plain_markets
 from benchmarks.tools.variants import replication
-from scenarios import examples
-from scenarios.estimation.loading import load_specification
+from scenarios.fitting.estimation.loading import load_specification
+from scenarios.output.folder import copy_example
 
 
 def main() -> None:
@@ -28,7 +28,7 @@ def main() -> None:
     converged = captive.estimate(resamples=300).summary["stages"][0]["resamples_converged"]
     row(f"a fit and 300 resamples, of which {converged} converged", f"{time.perf_counter() - start:.0f}")
     with tempfile.TemporaryDirectory() as folder:
-        file, rng = examples.copy("two-chains", Path(folder)), np.random.default_rng(0)
+        file, rng = copy_example("two-chains", Path(folder)), np.random.default_rng(0)
         plain_markets(2065, rng).to_csv(Path(folder, "markets.csv"), index=False)
         loaded, shocks = load_specification(file), rng.normal(size=(3, 2065, 1))
         taken = seconds(lambda: [loaded.model.game.play(loaded.values(), shocks, favoured) for favoured in (0, 1)])

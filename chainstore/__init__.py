@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from abm.agents import Firm, Option
     from abm.expansion.model import ExpansionModel
     from abm.model import RetailModel
+    from abm.solving.options import Solver
     from chainstore.city.calibration import Calibration
     from chainstore.city.comparison import Comparison
     from chainstore.city.equilibria import Equilibria
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from chainstore.specification import Specification, load_specification
     from chainstore.table import TableSolution, solve_table
     from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError
-    from scenarios.solving import Solver
 
 __all__ = [
     "Calibration",
@@ -81,7 +81,7 @@ _HOMES = {
     "chainstore.city.sweep": ("Sweep",),
     "chainstore.table": ("TableSolution", "solve_table"),
     "equilibrium.errors": ("ChainstoreError", "ChainstoreWarning", "InputError", "SolverError"),
-    "scenarios.solving": ("Solver",),
+    "abm.solving.options": ("Solver",),
 }
 
 

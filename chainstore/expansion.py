@@ -14,13 +14,13 @@ from abm.expansion.results import ExpansionRecord
 from chainstore.markets import markets_of
 from chainstore.result import Origin, Result
 from equilibrium.errors import InputError, check_count
-from equilibrium.estimation.result import Request
+from equilibrium.inference.result import Request
 from equilibrium.types import Progress, silent
-from scenarios.estimates import summary_of, table_of
 from scenarios.expansion import comparison, counterfactuals, loading
-from scenarios.expansion.estimation import estimate_expansion, estimated_text
 from scenarios.expansion.oversize import account_for
-from scenarios.experiments.markets import rule_of, sites_in_view
+from scenarios.fitting.estimates import summary_of, table_of
+from scenarios.fitting.expansion import estimate_expansion, estimated_text
+from scenarios.studies.markets import rule_of, sites_in_view
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

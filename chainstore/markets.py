@@ -7,10 +7,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from chainstore.result import Origin, Result
-from equilibrium.division.markets import Rule
+from equilibrium.expansion.division.markets import Rule
 from equilibrium.types import Progress
-from scenarios.experiments.markets import Undivided, define_markets
-from scenarios.files.columns import Columns
+from scenarios.city.columns import Columns
+from scenarios.studies.markets import Undivided, define_markets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,8 +6,8 @@ from pathlib import Path
 from abm.results import Record
 from equilibrium.errors import InputError, note
 from equilibrium.types import Progress, silent
-from scenarios.storage.folder import added_files, read_summary
-from scenarios.storage.record import read_record
+from scenarios.output.folder import added_files, read_summary
+from scenarios.output.record import read_record
 
 
 def rebuild_report(folder: str | os.PathLike[str], *, pictures: bool = True, progress: Progress = silent) -> None:

@@ -13,9 +13,9 @@ import pandas as pd
 
 from equilibrium.errors import InputError
 from equilibrium.types import Progress, silent
-from scenarios.calibration.rewriting import check_replaceable, digest
-from scenarios.storage.folder import result_folder, with_coordinates, write_csv
-from scenarios.storage.geopackage import write_geopackage
+from scenarios.fitting.calibration.rewriting import check_replaceable, digest
+from scenarios.output.folder import result_folder, with_coordinates, write_csv
+from scenarios.output.geopackage import write_geopackage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from chainstore.result import Origin, Result
-from equilibrium.errors import check_count
-from equilibrium.estimation.result import Request
+from equilibrium.errors import blame, check_count
+from equilibrium.inference.result import Request
 from equilibrium.types import Progress, silent
-from scenarios.estimates import summary_of, table_of
-from scenarios.estimation import loading
-from scenarios.estimation.model import Tables
-from scenarios.estimation.models.locations import CaptiveModel
-from scenarios.reading.toml import blame
+from scenarios.fitting.estimates import summary_of, table_of
+from scenarios.fitting.estimation import loading
+from scenarios.fitting.estimation.model import Tables
+from scenarios.fitting.estimation.models.locations import CaptiveModel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

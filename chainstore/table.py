@@ -7,15 +7,16 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from abm.networks import read_network
-from equilibrium.exact.operators.chain import Chain
-from equilibrium.exact.size import check_fits
-from equilibrium.exact.solver import Equilibrium, solve_game
-from equilibrium.exact.stationary import long_run
+from abm.market.networks import read_network
+from equilibrium.dynamic.exact.operators.markov import MarkovChain
+from equilibrium.dynamic.exact.size import check_fits
+from equilibrium.dynamic.exact.solver import Equilibrium, solve_game
+from equilibrium.dynamic.exact.stationary import long_run
+from equilibrium.errors import blame
 from equilibrium.types import Floats, Progress, silent
-from scenarios.files.schema import GameSection
-from scenarios.reading.toml import blame, validate
-from scenarios.state_tables import choices_of, parts, values_of
+from scenarios.city.schema import GameSection
+from scenarios.output.state_tables import choices_of, parts, values_of
+from scenarios.reading.toml import validate
 from scenarios.tabular.game import Cost, NamedGame, Transition, name_game
 from scenarios.tabular.profits import ProfitFunction, profit_array
 
@@ -47,7 +48,7 @@ def solve_table(
         first = read_network(str(start), game.labels)
     check_fits(game.rules)
     found = solve_game(game.rules, profit_array(profits, game), progress)
-    return TableSolution(game, found, long_run(Chain(game.rules, found.strategy.probabilities), first, progress))
+    return TableSolution(game, found, long_run(MarkovChain(game.rules, found.strategy.probabilities), first, progress))
 
 
 class TableSolution:
@@ -55,7 +56,7 @@ class TableSolution:
 
     def __init__(self, game: NamedGame, found: Equilibrium, distribution: Floats) -> None:
         self._game, self._strategy = game, found.strategy
-        chain = Chain(game.rules, found.strategy.probabilities)
+        chain = MarkovChain(game.rules, found.strategy.probabilities)
         trading = chain.move(distribution) if game.rules.same_period else distribution
         self._chances = {"long_run_probability": distribution}
         if game.rules.same_period:

@@ -68,6 +68,15 @@ def collected_notes() -> Iterator[list[str]]:
         _COLLECTED.reset(token)
 
 
+@contextmanager
+def blame(place: object) -> Iterator[None]:
+    """Put a file's or a key's name before the message of any input error inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from error.__cause__
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The remedy for a name that is not among `known`: the nearest one, or else the choices."""
     by_lower = {name.lower(): name for name in known}

@@ -10,7 +10,8 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from abm.results import Record, Setting
+from abm.market.setting import Setting
+from abm.results import Record
 from visualizations.style import PAPER, shorten
 
 # Okabe and Ito's colours, which stay apart in the common kinds of colour blindness, and Paul Tol's wine.

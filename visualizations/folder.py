@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from abm.montecarlo.effects import Effects
 from abm.results import Record
 from equilibrium.types import Progress
-from scenarios.results import Effects
-from scenarios.storage.folder import file_stems
+from scenarios.output.folder import file_stems
 from visualizations.animation import save_animation, save_side_by_side
 from visualizations.charts import network_timeline, welfare_chart
 from visualizations.comparison import fan_charts, groups_plot, interval_plot, winners_map

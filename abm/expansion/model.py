@@ -14,7 +14,7 @@ from abm.expansion.results import ExpansionRecord
 from abm.expansion.territory import Territory
 from abm.model import ask, check_firm_classes
 from abm.stepping import PeriodModel
-from equilibrium.dynamic.draws import draw_key, draw_shocks
+from equilibrium.dynamic.chance.draws import draw_key, draw_shocks
 from equilibrium.dynamic.game import unpack
 from equilibrium.errors import InputError, check_count
 from equilibrium.expansion.budgets import Offer, carry_out, turn_of

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from abm.results import Setting
+from abm.market.setting import Setting
 from equilibrium.types import Floats, Ints
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import geopandas as gpd
 
 from abm.expansion.results import Calendar
-from abm.results import Setting
+from abm.market.setting import Setting
 from equilibrium.expansion.game import ExpansionGame
 
 

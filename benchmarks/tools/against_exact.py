@@ -4,14 +4,14 @@ import itertools
 
 import numpy as np
 
-from equilibrium.approximate.strategy import ApproximateStrategy
+from equilibrium.dynamic.approximate.strategy import ApproximateStrategy
+from equilibrium.dynamic.exact.iteration import Guess, action_values_of, advance, nobody_moves
+from equilibrium.dynamic.exact.operators.bellman import Bellman
+from equilibrium.dynamic.exact.operators.markov import MarkovChain
+from equilibrium.dynamic.exact.solution import ExactSolution
+from equilibrium.dynamic.exact.solver import ExactStrategy
+from equilibrium.dynamic.exact.table import profit_table
 from equilibrium.dynamic.game import unpack_all
-from equilibrium.exact.iteration import Guess, action_values_of, advance, nobody_moves
-from equilibrium.exact.operators.bellman import Bellman
-from equilibrium.exact.operators.chain import Chain
-from equilibrium.exact.solution import ExactSolution
-from equilibrium.exact.solver import ExactStrategy
-from equilibrium.exact.table import profit_table
 from equilibrium.numerics.acceleration import Anderson
 from equilibrium.types import Floats
 
@@ -36,7 +36,7 @@ def deviation_gain(exact: ExactSolution, play: ExactStrategy) -> float:
     """The most that a firm would gain from the start by its best response, over its value under the play."""
     industry, game, chances = exact.industry, exact.industry.moves, play.probabilities
     profit = profit_table(industry, exact.table)
-    bellman, chain = Bellman(game, profit), Chain(game, chances)
+    bellman, chain = Bellman(game, profit), MarkovChain(game, chances)
     values = exact.equilibrium.strategy.values
     guess, anderson = Guess(values - values[:, :, :1], chances), Anderson(values.size, 5)
     for sweep in itertools.count():
@@ -46,7 +46,7 @@ def deviation_gain(exact: ExactSolution, play: ExactStrategy) -> float:
         if sweep < 30:  # after that, plain sweeps are sure to converge
             anderson.improve(earlier, guess.values)
     best = ExactStrategy(game, action_values_of(bellman, Guess(guess.values, chances.copy()))).values
-    flow, mass = profit + play.expected_shocks + move_payoffs(play), chain.certain(industry.start)
+    flow, mass = profit + play.expected_shocks + expected_payoffs(play), chain.certain(industry.start)
     # Past this many periods the rest is valued as the best response, which hides under 1% of the gain.
     periods, kept = int(np.ceil(np.log(0.01) / np.log(game.discount))), np.zeros(game.players)
     for period in range(periods):
@@ -56,7 +56,7 @@ def deviation_gain(exact: ExactSolution, play: ExactStrategy) -> float:
     return float(((best[0, :, industry.start] - kept) / np.maximum(np.abs(kept), game.shock_scale)).max())
 
 
-def move_payoffs(play: ExactStrategy) -> Floats:
+def expected_payoffs(play: ExactStrategy) -> Floats:
     """(demand states, players, networks): the expected entry costs and exit values of the moves that go ahead."""
     game = play.game
     nothing = np.zeros_like(play.values)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from abm.world import World
-from scenarios.files.scenario import build_world
-from scenarios.files.schema import ScenarioFile
+from abm.market.world import World
+from scenarios.city.scenario import build_world
+from scenarios.city.schema import ScenarioFile
 from scenarios.reading.layers import Layers
 
 

@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from equilibrium.industry import Industry
-from equilibrium.prices.game import PriceGame
+from equilibrium.demand.primitives import PriceGame
+from equilibrium.dynamic.industry import Industry
 from equilibrium.types import Floats, Ints
 
 _MAX_ROUNDS = 1000
@@ -46,7 +46,7 @@ def solve_as_in_manual(industry: Industry) -> tuple[Floats, Floats]:
 def _variable_profits(game: PriceGame, stores: Ints) -> Floats:
     """Iterate on p = c + Λ(p)⁻¹ D(p) from marginal cost, one firm at a time."""
     mu, people, cost, owner = game.taste_dispersion, game.population[0], game.marginal_cost[stores], game.owner[stores]
-    appeal = np.exp((game.quality[stores, None] - game.travel_cost[game.site[stores]] - game.outside_utility) / mu)
+    appeal = np.exp((game.quality[stores, None] - game.trip_cost[game.site[stores]] - game.outside_utility) / mu)
     price, holdings = cost.copy(), [np.flatnonzero(owner == firm) for firm in np.unique(owner)]
     for _ in range(_MAX_ROUNDS):
         before = price.copy()

@@ -13,12 +13,12 @@ import pandas as pd
 import tomlkit
 
 from abm.expansion.model import ExpansionModel
-from equilibrium.estimation.result import Estimate, Request
 from equilibrium.expansion.choices import estimate_costs, observe
 from equilibrium.expansion.game import Plan
+from equilibrium.inference.result import Estimate, Request
 from scenarios.examples import locate
-from scenarios.expansion.estimation import costs_of, sales_of
 from scenarios.expansion.loading import LoadedExpansion, load_expansion
+from scenarios.fitting.expansion import costs_of, sales_of
 
 FIRMS = np.array(["Bigmart", "Valu"])
 SALES_VARIANCE = 0.082

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.tools.measure import header, row
 from equilibrium.errors import ChainstoreError
-from equilibrium.estimation.result import Estimate
+from equilibrium.inference.result import Estimate
 
 
 def report(title: str, replicate: Callable[[int], Estimate], truth: Mapping[str, float], replications: int) -> None:

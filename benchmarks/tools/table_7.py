@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from equilibrium.expansion.demand import Demand, Shoppers
+from equilibrium.expansion.demand import RevenueModel, Shoppers
 from scenarios.expansion.loading import tastes_of
 from scenarios.expansion.schema import OF_FIRMS, TRAITS, DemandSection, PeopleSection
 
@@ -20,6 +20,6 @@ def comparative_statics(blue_size: float) -> np.ndarray:
 
     def share(miles: float, thousands: float) -> float:
         shoppers = Shoppers(np.ones(1), np.log([thousands]), np.array(traits), csr_array([[miles], [2.0]]))
-        return Demand(shoppers, tastes_of(defaults)).revenue(pull)[1] / defaults.spending
+        return RevenueModel(shoppers, tastes_of(defaults)).revenue(pull)[1] / defaults.spending
 
     return np.array([[share(miles, thousands) for thousands in THOUSANDS] for miles in MILES])

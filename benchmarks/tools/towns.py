@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import tomlkit
 
-from scenarios.estimation.loading import load_specification
 from scenarios.examples import locate
+from scenarios.fitting.estimation.loading import load_specification
 
 # Erdmann's table C1: each market's cells, and the mean and the standard deviation of their thousands of people.
 CELLS = [

@@ -10,9 +10,9 @@ import pandas as pd
 import tomlkit
 
 from benchmarks.tools.towns import square_towns
-from equilibrium.estimation.result import Estimate, Request
-from scenarios import examples
-from scenarios.estimation.loading import LoadedSpecification, load_specification
+from equilibrium.inference.result import Estimate, Request
+from scenarios.fitting.estimation.loading import LoadedSpecification, load_specification
+from scenarios.output.folder import copy_example
 
 _SECOND = {"trade_area": 0.3473, "captive_share": 1.332, "captive_lead": 0.3624, "lead_times_contested": -0.9113}
 _PRIVATE = {"per_person": 0.8, "income": 0.1, "entry_cost": 1.8, "cost_of_rent": 0.3, "firm_2": -0.45}
@@ -42,7 +42,7 @@ VARIANTS: dict[str, tuple[str, dict[str, Any]]] = {
 def load_variant(name: str, folder: Path) -> LoadedSpecification:
     """`folder` is empty."""
     example, changes = VARIANTS[name]
-    file = examples.copy(example, folder)
+    file = copy_example(example, folder)
     document = tomllib.loads(file.read_text("utf-8")) | changes
     if changes.get("interaction"):
         rng = np.random.default_rng(0)

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.calibration.procedure import Calibrated
-from scenarios.calibration.rewriting import check_replaceable, digest
-from scenarios.storage.folder import result_folder, write_csv
-from scenarios.study import Study
+from scenarios.fitting.calibration.procedure import Calibrated
+from scenarios.fitting.calibration.rewriting import check_replaceable, digest
+from scenarios.output.folder import result_folder, write_csv
+from scenarios.studies.study import Study
 
 
 class Calibration:

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any, Literal
 import geopandas as gpd
 import pandas as pd
 
+from abm.montecarlo.effects import TABLES, Effects
+from abm.montecarlo.simulation import SimulationPlan
 from equilibrium.errors import check_choice
 from equilibrium.types import Progress, silent
-from scenarios.experiments.cautions import Outcome, cautions
-from scenarios.experiments.findings import findings
-from scenarios.montecarlo.simulation import Design
+from scenarios.output.folder import provenance, result_folder, write_csv
+from scenarios.output.geopackage import layers_of_comparison, write_geopackage
+from scenarios.output.record import write_record
 from scenarios.policies.policy import Policy
-from scenarios.results import TABLES, Effects
-from scenarios.storage.folder import provenance, result_folder, write_csv
-from scenarios.storage.geopackage import layers_of_comparison, write_geopackage
-from scenarios.storage.record import write_record
-from scenarios.study import Study
+from scenarios.studies.comparison.cautions import Outcome, cautions
+from scenarios.studies.comparison.findings import findings
+from scenarios.studies.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,9 @@ class Comparison:
     Totals stop at the last period, and their columns `forever_...` go on without end.
     """
 
-    def __init__(self, study: Study, design: Design, effects: Effects, solutions: dict[str, dict[str, Any]]) -> None:
+    def __init__(
+        self, study: Study, plan: SimulationPlan, effects: Effects, solutions: dict[str, dict[str, Any]]
+    ) -> None:
         self._study, self._effects = study, effects
         self.totals: pd.DataFrame = effects.totals
         """For the market, discounted to period 0."""
@@ -56,8 +58,8 @@ class Comparison:
         """Quantiles over single runs of the market's measures, by period."""
         self.equilibria: pd.DataFrame | None = effects.equilibria
         """With `follow`: the market's exact totals in each equilibrium."""
-        found = {policy.name: self._findings(policy, design.periods) for policy in study.policies}
-        self.summary: dict[str, Any] = {**design.description, "findings": found, "solutions": solutions}
+        found = {policy.name: self._findings(policy, plan.periods) for policy in study.policies}
+        self.summary: dict[str, Any] = {**plan.description, "findings": found, "solutions": solutions}
         """The `findings` on each policy, and how each game was solved."""
 
     def _findings(self, policy: Policy, periods: int) -> dict[str, Any]:

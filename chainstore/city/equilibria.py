@@ -6,22 +6,24 @@ from typing import Any
 
 import pandas as pd
 
+from abm.solving.paths import SolvedPath
 from chainstore.city.solution import Solution
-from scenarios.policies.timing import Course
-from scenarios.storage.folder import result_folder, write_csv
-from scenarios.study import Study
+from scenarios.output.folder import result_folder, write_csv
+from scenarios.studies.study import Study
 
 
 class Equilibria:
     """The distinct equilibria reached from many starts. Get them from `Scenario.equilibria`."""
 
-    def __init__(self, study: Study, search: dict[str, int], courses: list[Course], table: pd.DataFrame) -> None:
+    def __init__(
+        self, study: Study, search: dict[str, int], solved_paths: list[SolvedPath], table: pd.DataFrame
+    ) -> None:
         self._study = study
-        self.solutions: list[Solution] = [Solution(study, course) for course in courses]
+        self.solutions: list[Solution] = [Solution(study, solved_path) for solved_path in solved_paths]
         """The first is the one that `Scenario.solve` gives."""
         self.table: pd.DataFrame = table
         """A row for each: how many `starts` led to it, and its means per period in the long run."""
-        self.summary: dict[str, Any] = {**search, "equilibria": len(courses)}
+        self.summary: dict[str, Any] = {**search, "equilibria": len(solved_paths)}
         """The search, and how many it found."""
 
     def __repr__(self) -> str:

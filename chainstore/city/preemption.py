@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.experiments.preemption import Grid
-from scenarios.storage.folder import result_folder, write_csv
-from scenarios.study import Study
+from scenarios.output.folder import result_folder, write_csv
+from scenarios.studies.preemption import Grid
+from scenarios.studies.study import Study
 
 
 class Preemption:

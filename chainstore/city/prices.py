@@ -8,10 +8,10 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
-from abm.snapshot import Snapshot
-from scenarios.storage.folder import result_folder, with_coordinates, write_csv
-from scenarios.storage.geopackage import write_geopackage
-from scenarios.study import Study
+from abm.market.snapshot import Snapshot
+from scenarios.output.folder import result_folder, with_coordinates, write_csv
+from scenarios.output.geopackage import write_geopackage
+from scenarios.studies.study import Study
 
 
 class Prices:

@@ -12,10 +12,10 @@ import pandas as pd
 from abm.results import Record, summarise
 from equilibrium.errors import check_choice
 from equilibrium.types import Progress, silent
-from scenarios.storage.folder import provenance, result_folder, with_coordinates, write_csv
-from scenarios.storage.geopackage import layers_of_run, write_geopackage
-from scenarios.storage.record import write_record
-from scenarios.study import Study
+from scenarios.output.folder import provenance, result_folder, with_coordinates, write_csv
+from scenarios.output.geopackage import layers_of_run, write_geopackage
+from scenarios.output.record import write_record
+from scenarios.studies.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

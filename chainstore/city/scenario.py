@@ -10,7 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 
-from abm.snapshot import Snapshot
+from abm.market.snapshot import Snapshot
+from abm.montecarlo.simulation import SimulationPlan
+from abm.solving.options import Solver, SolverName, SolverOptions, suits_exact
+from abm.solving.paths import check_shift, solve_shift, solve_world
 from chainstore.city.comparison import Comparison
 from chainstore.city.equilibria import Equilibria
 from chainstore.city.preemption import Preemption
@@ -18,32 +21,29 @@ from chainstore.city.prices import Prices
 from chainstore.city.solution import Solution
 from chainstore.city.sweep import Sweep
 from chainstore.result import Origin, Result
-from equilibrium.errors import check_choice, check_count
-from equilibrium.exact.size import memory_needed, seconds_needed
+from equilibrium.dynamic.exact.size import memory_needed, seconds_needed
+from equilibrium.errors import blame, check_choice, check_count
 from equilibrium.types import Progress, silent
-from scenarios.experiments.compare import compare, shift_of
-from scenarios.experiments.equilibria import find_equilibria
-from scenarios.experiments.grid import grid_points
-from scenarios.experiments.preemption import preemption_grid, preemption_table
-from scenarios.experiments.sweep import sweep
-from scenarios.experiments.workers import Workers
-from scenarios.files.scenario import LoadedScenario, load_scenario
-from scenarios.inventory import describe, stores_of
-from scenarios.montecarlo.simulation import Design
-from scenarios.montecarlo.zone_groups import group_zones
+from scenarios.city.scenario import LoadedScenario, load_scenario
+from scenarios.output.cache_folder import cache_of
+from scenarios.output.folder import result_folder, with_coordinates, write_csv
+from scenarios.output.inventory import describe, stores_of
 from scenarios.policies.policy import PolicySource
-from scenarios.policies.timing import check_shift, solve_shift, solve_world
-from scenarios.reading.toml import blame
-from scenarios.solving import Solver, SolverName, Solving, suits_exact
-from scenarios.storage.folder import result_folder, with_coordinates, write_csv
-from scenarios.study import Study
+from scenarios.studies.comparison.compare import compare, shift_of
+from scenarios.studies.comparison.equilibria import find_equilibria
+from scenarios.studies.comparison.grouping import group_zones
+from scenarios.studies.preemption import preemption_grid, preemption_table
+from scenarios.studies.study import Study
+from scenarios.studies.sweeps.grid import grid_points
+from scenarios.studies.sweeps.sweep import sweep
+from scenarios.studies.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from abm.agents import Firm
     from chainstore.city.calibration import Calibration
-    from scenarios.calibration.procedure import FactsSource
+    from scenarios.fitting.calibration.procedure import FactsSource
 
 
 def load(source: str | os.PathLike[str]) -> Scenario:
@@ -127,9 +127,11 @@ class Scenario:
     ) -> Calibration:
         """Fit tastes and costs to facts: a file, a dictionary with its keys, or else the scenario's `facts.toml`."""
         from chainstore.city.calibration import Calibration
-        from scenarios.calibration.procedure import calibrate
+        from scenarios.fitting.calibration.procedure import calibrate
 
-        return Calibration(Study.of(self._loaded), calibrate(self._loaded, facts, Solving.of(solver, cache), progress))
+        return Calibration(
+            Study.of(self._loaded), calibrate(self._loaded, facts, SolverOptions.of(solver, cache_of(cache)), progress)
+        )
 
     def prices(
         self,
@@ -163,7 +165,7 @@ class Scenario:
         `against` names the zones' column, or columns, of an administrative division to compare with.
         """
         from chainstore.markets import markets_of
-        from scenarios.experiments.markets import open_stores, rule_of
+        from scenarios.studies.markets import open_stores, rule_of
 
         rule, whole = rule_of(tolerance, restarts, seed), open_stores(self.prices(network)._snapshot)
         return markets_of(self._origin("markets"), whole, rule, self._loaded.zones, against, progress)
@@ -181,16 +183,16 @@ class Scenario:
         `progress` is called with the name of a stage of work and the share of it that is done.
         """
         study = Study.of(self._loaded, policy)
-        solving = Solving.of(solver, cache)
+        options = SolverOptions.of(solver, cache_of(cache))
         shift = shift_of(study.policies[0], self._world) if study.policies else None
         changed = [(study.policies[0].source, shift.world)] if shift else []
         if shift and not shift.start:
-            return Solution(study, solve_world(shift.world, solving.settled(changed), progress, to_compare=False))
-        solving = solving.settled([(self._loaded.source, self._world), *changed])
+            return Solution(study, solve_world(shift.world, options.settled(changed), progress, to_compare=False))
+        options = options.settled([(self._loaded.source, self._world), *changed])
         if shift:
-            check_shift(self._world, shift, solving)
-        baseline = solve_world(self._world, solving, progress, to_compare=False)
-        return Solution(study, solve_shift(baseline, shift, solving, progress) if shift else baseline)
+            check_shift(self._world, shift, options)
+        baseline = solve_world(self._world, options, progress, to_compare=False)
+        return Solution(study, solve_shift(baseline, shift, options, progress) if shift else baseline)
 
     def equilibria(
         self, starts: int = 20, *, seed: int = 0, cache: bool = True, progress: Progress = silent
@@ -198,7 +200,7 @@ class Scenario:
         """Solve the game exactly from so many starts, and keep the distinct equilibria."""
         search = {"starts": check_count("starts", starts, 1), "seed": check_count("seed", seed, 0)}
         self._check_size()
-        found = find_equilibria(self._world, *search.values(), cache=cache, progress=progress)
+        found = find_equilibria(self._world, *search.values(), cache=cache_of(cache), progress=progress)
         return Equilibria(Study.of(self._loaded), search, *found)
 
     def static(
@@ -217,7 +219,7 @@ class Scenario:
         The tables are `predictions`, `slots`, `equilibria` and `simulated`.
         """
         from equilibrium.static.entry import check_size
-        from scenarios.experiments.static import static_entry
+        from scenarios.studies.static import static_entry
 
         world = self._world
         state = world.populations.index(
@@ -227,7 +229,7 @@ class Scenario:
         counts = check_count("runs", runs, 1), check_count("starts", starts, 1), check_count("seed", seed, 0)
         with blame(self._loaded.source):
             check_size(world.industry)
-        solved = self.solve(solver="exact", cache=cache, progress=progress)._course.exact
+        solved = self.solve(solver="exact", cache=cache, progress=progress)._solved_path.exact
         return Result(self._origin("static"), *static_entry(world, solved, state, most, *counts, progress))
 
     def compare(
@@ -253,14 +255,14 @@ class Scenario:
         The policies are spread over `workers` processes, or over the Dask cluster whose address is `scheduler`.
         """
         study = Study.of(self._loaded, *policies)
-        solving = Solving.of(solver, cache)
+        options = SolverOptions.of(solver, cache_of(cache))
         with blame("group by"):
             groups = group_zones(group_by, self._loaded.zones, self._world) if group_by else None
-        design = Design(
+        plan = SimulationPlan(
             runs=runs, periods=periods, seed=seed, firms=dict(firms or {}), follow=follow, zone_groups=groups
         )
-        found = compare(study, design, solving, Workers(workers, scheduler), progress)
-        return Comparison(study, design, *found)
+        found = compare(study, plan, options, Workers(workers, scheduler), progress)
+        return Comparison(study, plan, *found)
 
     def sweep(
         self,
@@ -281,11 +283,11 @@ class Scenario:
         Finished points are kept in the cache, so a sweep that was stopped resumes.
         """
         study = Study.of(self._loaded, policy)
-        solving = Solving.of(solver, cache)
-        design = Design(runs=runs, periods=periods, seed=seed)
+        options = SolverOptions.of(solver, cache_of(cache))
+        plan = SimulationPlan(runs=runs, periods=periods, seed=seed)
         points = grid_points(self._world, self._loaded.layers, next(iter(study.policies), None), vary)
         return Sweep(
-            study, design, *sweep(self._loaded.source, points, design, solving, Workers(workers, scheduler), progress)
+            study, plan, *sweep(self._loaded.source, points, plan, options, Workers(workers, scheduler), progress)
         )
 
     def preemption(
@@ -317,4 +319,4 @@ class Scenario:
         return scenario_map(world.setting, world.population[0], world.stores[world.stores["open"]], ax)
 
     def _check_size(self) -> None:
-        Solving(Solver("exact")).settled([(self._loaded.source, self._world)])
+        SolverOptions(Solver("exact")).settled([(self._loaded.source, self._world)])

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from abm.montecarlo.histories import slot_chances
+from abm.solving.paths import SolvedPath
 from chainstore.city.run import Run
 from equilibrium.errors import InputError, check_count
 from equilibrium.types import Progress, silent
-from scenarios import state_tables
-from scenarios.montecarlo.histories import slot_chances
-from scenarios.policies.timing import Course
-from scenarios.storage.folder import result_folder, write_csv
-from scenarios.study import Study
+from scenarios.output import state_tables
+from scenarios.output.folder import result_folder, write_csv
+from scenarios.studies.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,11 +29,11 @@ if TYPE_CHECKING:
 class Solution:
     """How every firm opens and closes stores in equilibrium. Get one from `Scenario.solve`."""
 
-    def __init__(self, study: Study, course: Course) -> None:
-        self._study, self._course = study, course
+    def __init__(self, study: Study, solved_path: SolvedPath) -> None:
+        self._study, self._solved_path = study, solved_path
 
     def __repr__(self) -> str:
-        return f"<Solution of {self._study.world.name!r}: {len(self._course.world.slot_store)} slots>"
+        return f"<Solution of {self._study.world.name!r}: {len(self._solved_path.world.slot_store)} slots>"
 
     def _repr_html_(self) -> str:
         from visualizations.report import notebook
@@ -43,7 +43,7 @@ class Solution:
     @cached_property
     def summary(self) -> dict[str, Any]:
         """The size of the game, how it was solved, its `residual`, and the means per period in the `long_run`."""
-        return self._course.solution.summary()
+        return self._solved_path.solution.summary()
 
     @cached_property
     def states(self) -> pd.DataFrame:
@@ -72,7 +72,7 @@ class Solution:
         """
         from abm.model import RetailModel
 
-        return RetailModel(self._course.regimes, seed=seed, run=run, firms=firms)
+        return RetailModel(self._solved_path.regimes, seed=seed, run=run, firms=firms)
 
     def run(
         self,
@@ -94,7 +94,7 @@ class Solution:
         """The results of a model that you have stepped by hand."""
         from abm.record import record_of
 
-        if not model.turns or model.turns[0].regime is not self._course.regimes[0]:
+        if not model.turns or model.turns[0].regime is not self._solved_path.regimes[0]:
             raise InputError("Give a model that this solution made, after its first step.")
         return Run(self._study, record_of(model), {**model.origin, "solution": self.summary})
 
@@ -105,14 +105,14 @@ class Solution:
 
         counts = check_count("runs", runs, 1), check_count("periods", periods, 1), check_count("seed", seed, 0)
         with for_show():
-            return chances_chart(self._study.world.name, slot_chances(self._course.regimes, *counts), runs, ax)
+            return chances_chart(self._study.world.name, slot_chances(self._solved_path.regimes, *counts), runs, ax)
 
     def save(self, folder: str | os.PathLike[str], *, tables: bool = False) -> None:
         """Write `summary.json` and, if asked, the four tables by state, as `chainstore solve` does."""
         summary = {"command": "solve", **self.summary, **self._study.description}
         with result_folder(Path(folder), summary, self._study.inputs) as out:
             for name, parts in state_tables.TABLES.items() if tables else ():
-                write_csv(out / f"{name}.csv", parts(self._course.world, self._course.exact))
+                write_csv(out / f"{name}.csv", parts(self._solved_path.world, self._solved_path.exact))
 
     def _table(self, name: str) -> pd.DataFrame:
-        return pd.concat(state_tables.TABLES[name](self._course.world, self._course.exact), ignore_index=True)
+        return pd.concat(state_tables.TABLES[name](self._solved_path.world, self._solved_path.exact), ignore_index=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from chainstore.cli.terminal import say, show_table
-from scenarios.wording import number, words
+from equilibrium.wording import number, words
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from chainstore.cli.results import show_rows
 from chainstore.cli.terminal import say, show_table
-from scenarios.wording import number, words
+from equilibrium.wording import counted, number, words
 
 if TYPE_CHECKING:
     from chainstore import Equilibria, Prices, Run, Scenario, Solution
@@ -27,14 +27,14 @@ def show_scenario(scenario: Scenario, out: Path) -> None:
     area = "" if summary["area"] is None else f" over {number(summary['area'])} square {unit}"
     say(f"People: {people}, in {zones}{summary['cells']:,} {cells}{area}.")
     say(f"Map: {summary['crs'] or ('a plane without a CRS' if area else 'none, for want of coordinates')}.")
-    say(f"Sites: {summary['sites']:,}, with {summary['stores']:,} stores at the start.")
+    say(f"Sites: {summary['sites']:,}, with {counted(summary['stores'], 'store')} at the start.")
     _show_trips(summary)
     rows = sorted((list(firm.values()) for firm in summary["firms"]), key=lambda row: (not row[2], -row[1]))
     if len(rest := rows[_MOST_ROWS:]) > 1:
         rows[_MOST_ROWS:] = [[f"{len(rest)} others", sum(row[1] for row in rest), sum(row[2] for row in rest)]]
     show_table(["firm", "stores", "slots"], rows)
-    states = f"{summary['states']:,}" if summary["slots"] < 40 else f"at least 2^{summary['slots']}"
-    say(f"The game has {summary['slots']:,} slots and {states} states, for the {summary['solver']} solver.")
+    states = counted(summary["states"], "state") if summary["slots"] < 40 else f"at least 2^{summary['slots']} states"
+    say(f"The game has {counted(summary['slots'], 'slot')} and {states}, for the {summary['solver']} solver.")
     show_files(out)
 
 
@@ -44,7 +44,9 @@ def _show_trips(summary: dict[str, Any]) -> None:
 
     travel, unit, trip_unit = summary["travel"], summary["distance_unit"] or "units", summary["trip_unit"] or "units"
     if travel["by"] == "roads":
-        length, mean, longest = (f"{number(travel[key])} {unit}" for key in ("road_length", "mean_leg", "longest_leg"))
+        length, mean, longest = (
+            f"{number(round(travel[key], 9))} {unit}" for key in ("road_length", "mean_leg", "longest_leg")
+        )
         say(
             f"Trips: in {trip_unit}, on {length} of road. People live {mean} from it on average, and {longest} at most."
         )
@@ -105,7 +107,7 @@ def show_equilibria(name: str, found: Equilibria, out: Path) -> None:
 def show_prices(name: str, prices: Prices, out: Path) -> None:
     """The stores that sell most, and the market's totals."""
     summary, columns = prices.summary, ["firm", "site", "price", "demand", "variable_profit"]
-    say(f"{name}: {summary['stores']} stores", style="bold")
+    say(f"{name}: {counted(summary['stores'], 'store')}", style="bold")
     if summary["stores"]:
         stores = prices.stores[columns]
         if len(stores) > _MOST_ROWS:

@@ -17,7 +17,7 @@ import typer
 import chainstore
 from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError
 from equilibrium.numerics.interrupts import handling
-from scenarios.wording import number
+from equilibrium.wording import number
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -71,7 +71,7 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], *, numbe
 
 def load_to_solve(source: str, solver: str = "exact") -> chainstore.Scenario:
     """Load a scenario, and say what to expect if solving it is long but possible."""
-    from equilibrium.exact.size import memory_available
+    from equilibrium.dynamic.exact.size import memory_available
 
     scenario = chainstore.load(source)
     size = scenario.size
@@ -161,7 +161,7 @@ def working(out: Path) -> Iterator[Callable[[str, float], None]]:
 
     # Termination unwinds as Ctrl-C does, so that no scratch folder is left behind.
     with explained(), handling([signal.SIGTERM], lambda number: sys.exit(128 + number)), bars:
-        from scenarios.storage.folder import check_writable
+        from scenarios.output.folder import check_writable
 
         check_writable(out)
         yield report

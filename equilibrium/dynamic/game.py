@@ -1,4 +1,4 @@
-"""The rules of the store game, apart from what each network earns."""
+"""The game of opening and closing stores, apart from what each network earns. `rules.py` says what is allowed."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,9 +30,9 @@ class DynamicGame:
     """(slots,): the chance each period that opening is allowed. A refused player takes its next best action."""
     too_close: Bools
     """(slots, slots): the first may not open while the second has a store, nor as a lower second opens."""
-    capped: Bools
-    """(caps, slots): sets of slots that may not open while they hold `cap` stores or more."""
-    cap: Ints
+    store_cap_slots: Bools
+    """(caps, slots): sets of slots that may not open while they hold `store_cap` stores or more."""
+    store_cap: Ints
     """(caps,)"""
     transition: Floats
     """(demand states, demand states): rows are this period's state."""
@@ -98,30 +98,6 @@ class DynamicGame:
         """(networks,), from (networks, slots): those that play can reach, with no store after an empty slot."""
         later, earlier = np.nonzero(self.waits_for)
         return np.asarray((filled[:, later] <= filled[:, earlier]).all(axis=1))
-
-    def payoffs(self, filled: Bools) -> Floats:
-        """(networks, slots): what moving each slot pays at once; −inf where that is forbidden."""
-        payoffs = np.where(filled, self.closing_payoff, np.where(self.approval > 0, self.opening_payoff, -np.inf))
-        held = filled.astype(np.float32)
-        if self.too_close.any():
-            payoffs[~filled & (held @ self.too_close.T > 0)] = -np.inf
-        if len(self.cap):
-            payoffs[~filled & ((held @ self.capped.T >= self.cap) @ self.capped)] = -np.inf
-        if self.follows is not None and len(later := np.flatnonzero(self.follows >= 0)):
-            earlier = self.follows[later]
-            payoffs[:, later] = np.where(~filled[:, later] & ~filled[:, earlier], -np.inf, payoffs[:, later])
-            payoffs[:, earlier] = np.where(filled[:, later] & filled[:, earlier], -np.inf, payoffs[:, earlier])
-        return payoffs
-
-    def grant(self, network: Network, moves: Network) -> Network:
-        """Those of one period's moves that go ahead: of two openings too close together, the lower slot's does."""
-        granted = moves & network
-        openings: list[int] = []
-        for slot in np.flatnonzero(unpack(moves & ~network, self.slots)).tolist():
-            if not self.too_close[slot, openings].any():
-                openings.append(slot)
-                granted |= 1 << slot
-        return granted
 
 
 def pack(filled: Bools) -> Network:

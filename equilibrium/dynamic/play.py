@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.dynamic.draws import draw_bits, draw_demand_state, permit_of, shock_ceiling, shock_of
+from equilibrium.dynamic.chance.draws import draw_bits, draw_demand_state, permit_of, shock_ceiling, shock_of
 from equilibrium.dynamic.game import STAY, DynamicGame
+from equilibrium.dynamic.rules import granted_openings
 from equilibrium.dynamic.strategy import States, Strategy
 from equilibrium.numerics.compiled import in_chunks, strict_kernel
 from equilibrium.types import Bools, Floats, Ints, Keys
@@ -31,12 +32,11 @@ class Played:
     """(runs,): what the shocks of cancelled openings exceed their players' shocks of staying by."""
 
 
-class _Rules(NamedTuple):
+class _Choosing(NamedTuple):
     first_action: Ints
     action_slot: Ints
     keys: Keys
     approval: Floats
-    too_close: Bools
     transition: Floats
     normal: bool
     shock_scale: float
@@ -50,16 +50,28 @@ def play_period(
     values = strategy.value_actions(states)
     following = States(runs.filled.copy(), runs.demand_state.copy())
     moved, shock = np.empty((len(state), game.players), np.int64), np.empty((len(state), game.players))
-    rules = _Rules(
-        game.first_action, game.action_slot, keys, game.approval, np.ascontiguousarray(game.too_close),
+    choosing = _Choosing(
+        game.first_action, game.action_slot, keys, game.approval,
         np.ascontiguousarray(game.transition), game.shocks == "normal", game.shock_scale,
     )  # fmt: skip
 
     def work(start: int, stop: int) -> None:
-        _play(rules, seed, period, values, state, *following, moved, shock, start, stop)
+        _choose(choosing, seed, period, values, state, *following, moved, shock, start, stop)
+        if game.has_clashes:
+            _cancel_clashing(game, runs.filled[start:stop], moved[start:stop])
+        _make_moves(following.filled, moved, start, stop)
 
     list(in_chunks(work, len(state), _RUNS_PER_CHUNK))
     return Played(states, state, moved, shock, cancelled_shocks(game, keys, seed, period, moved, shock)), following
+
+
+def _cancel_clashing(game: DynamicGame, filled: Bools, moved: Ints) -> None:
+    """Put STAY in `moved` (runs, players) for the openings that do not go ahead."""
+    (run, player), chosen = np.nonzero(moved != STAY), np.zeros_like(filled)
+    slot = moved[run, player]
+    chosen[run, slot] = ~filled[run, slot]
+    cancelled = (chosen & ~granted_openings(game, chosen))[run, slot]
+    moved[run[cancelled], player[cancelled]] = STAY
 
 
 def cancelled_shocks(game: DynamicGame, keys: Keys, seed: np.uint64, period: int, moved: Ints, shock: Floats) -> Floats:
@@ -79,8 +91,8 @@ def _draw_for_staying(keys: Keys, seed: np.uint64, period: int, normal: bool, sh
 
 
 @strict_kernel
-def _play(
-    rules: _Rules,
+def _choose(
+    game: _Choosing,
     seed: np.uint64,
     period: int,
     values: Floats,
@@ -92,39 +104,26 @@ def _play(
     start: int,
     stop: int,
 ) -> None:
-    normal, scale = rules.normal, rules.shock_scale
+    normal, scale = game.normal, game.shock_scale
     for run in range(start, stop):
         for player in range(moved.shape[1]):
             best = -math.inf
-            for action in range(rules.first_action[player], rules.first_action[player + 1]):
-                slot, value = rules.action_slot[action], values[state[run], action]
-                bits = draw_bits(seed, run, period, rules.keys[action])
+            for action in range(game.first_action[player], game.first_action[player + 1]):
+                slot, value = game.action_slot[action], values[state[run], action]
+                bits = draw_bits(seed, run, period, game.keys[action])
                 if value + scale * shock_ceiling(bits, normal) <= best:
                     continue
                 drawn = scale * shock_of(bits, normal, slot == STAY)
                 if value + drawn > best and (
-                    slot == STAY or filled[run, slot] or permit_of(bits) < rules.approval[slot]
+                    slot == STAY or filled[run, slot] or permit_of(bits) < game.approval[slot]
                 ):
                     best, moved[run, player], shock[run, player] = value + drawn, slot, drawn
-        _grant(rules.too_close, filled[run], moved[run])
-        for slot in moved[run]:
-            if slot != STAY:
-                filled[run, slot] = not filled[run, slot]
-        demand_state[run] = draw_demand_state(seed, run, period, rules.transition[demand_state[run]])
+        demand_state[run] = draw_demand_state(seed, run, period, game.transition[demand_state[run]])
 
 
 @strict_kernel
-def _grant(too_close: Bools, filled: Bools, moved: Ints) -> None:
-    """`DynamicGame.grant` in place: take the openings in the order of their slots, and cancel those that clash."""
-    last = STAY
-    for _ in range(len(moved)):
-        opener = -1
-        for player in range(len(moved)):
-            if moved[player] > last and not filled[moved[player]] and (opener < 0 or moved[player] < moved[opener]):
-                opener = player
-        if opener < 0:
-            return
-        last = moved[opener]
-        for earlier in moved:
-            if STAY < earlier < last and not filled[earlier] and too_close[last, earlier]:
-                moved[opener] = STAY
+def _make_moves(filled: Bools, moved: Ints, start: int, stop: int) -> None:
+    for run in range(start, stop):
+        for slot in moved[run]:
+            if slot != STAY:
+                filled[run, slot] = not filled[run, slot]

@@ -26,7 +26,7 @@ class Offer(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Turn:
+class BudgetChoice:
     """One period's choice, which is made market by market."""
 
     offers: list[Offer]
@@ -42,7 +42,7 @@ class Turn:
         return offer.values + np.where(rest >= 0, self.ahead[market + 1, np.maximum(rest, 0)], -np.inf)
 
 
-def turn_of(game: ExpansionGame, plan: Plan, period: int, *, allocate: bool) -> Turn:
+def turn_of(game: ExpansionGame, plan: Plan, period: int, *, allocate: bool) -> BudgetChoice:
     """Each market's budget is the plan's; or, to `allocate`, any that the firm's own allows."""
     window = Window(game, forecast(game, plan, period) if allocate else plan, period)
     budget = int(window.due.sum())
@@ -67,7 +67,7 @@ def turn_of(game: ExpansionGame, plan: Plan, period: int, *, allocate: bool) -> 
         for stores in np.unique(spent).tolist():
             option = logsumexp(offer.values[spent == stores]) + ahead[place + 1, : budget + 1 - stores]
             ahead[place, stores:] = np.logaddexp(ahead[place, stores:], option)
-    return Turn(offers, budget, ahead, oversize)
+    return BudgetChoice(offers, budget, ahead, oversize)
 
 
 def forecast(game: ExpansionGame, plan: Plan, period: int) -> Plan:

@@ -8,12 +8,12 @@ import numpy as np
 
 from equilibrium.dynamic.game import pack
 from equilibrium.errors import InputError
-from equilibrium.estimation.likelihood import by_likelihood
-from equilibrium.estimation.result import Estimate, Request
-from equilibrium.estimation.scaled import Scaled
 from equilibrium.expansion.game import ExpansionGame
 from equilibrium.expansion.market import WEIGHTS, MarketGame
 from equilibrium.expansion.window import Oversize, Window
+from equilibrium.inference.likelihood import by_likelihood
+from equilibrium.inference.result import Estimate, Request
+from equilibrium.inference.scaled import Scaled
 from equilibrium.numerics.compiled import in_chunks
 from equilibrium.types import Floats, Ints, Progress, silent
 
@@ -29,7 +29,7 @@ class Choice(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Choices:
+class ObservedChoices:
     """Every opening in the periods that are played is in a choice, or is `forced`."""
 
     made: list[Choice]
@@ -51,7 +51,7 @@ class Choices:
         return found[:, 0], found[:, 1:]
 
 
-def observe(game: ExpansionGame, progress: Progress = silent) -> Choices:
+def observe(game: ExpansionGame, progress: Progress = silent) -> ObservedChoices:
     """Divide each period's window into markets, and set up the game of each in which a store opened."""
     made, forced, oversize = [], 0, []
     for period in range(game.periods):
@@ -67,10 +67,10 @@ def observe(game: ExpansionGame, progress: Progress = silent) -> Choices:
             taken = int(np.searchsorted(played.choices, pack(window.due[market])))
             made.append(Choice(period, window.sites[market], played, taken))
     progress("Setting up each market's game", 1.0)
-    return Choices(made, forced, oversize)
+    return ObservedChoices(made, forced, oversize)
 
 
-def estimate_costs(choices: Choices, names: Sequence[str], request: Request) -> Estimate:
+def estimate_costs(choices: ObservedChoices, names: Sequence[str], request: Request) -> Estimate:
     """`names` are those of the shock's scale and of the four costs. Each market's game is solved at every trial."""
     if not choices.made:
         raise InputError("no opening left its firm a choice of sites in its market, so there is nothing to learn from.")

@@ -19,7 +19,7 @@ from equilibrium.types import Floats, Ints
 MAX_PAIRS = 50_000_000
 
 
-class Tastes(NamedTuple):
+class RevenueParameters(NamedTuple):
     """The parameters of the equations above."""
 
     spending: float
@@ -91,11 +91,11 @@ class Shoppers:
 
 
 @dataclass(frozen=True, eq=False)
-class Demand:
+class RevenueModel:
     """A `pull` is (sites,): exp(appeal), or 0 where there is no store."""
 
     shoppers: Shoppers
-    tastes: Tastes
+    tastes: RevenueParameters
 
     @cached_property
     def access(self) -> csr_array:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.division.markets import Rule
-from equilibrium.expansion.demand import Demand
+from equilibrium.expansion.demand import RevenueModel
+from equilibrium.expansion.division.markets import Rule
 from equilibrium.types import Floats, Ints
 
 NOBODY = -1
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 class ExpansionGame:
     """Money is by the year."""
 
-    demand: Demand
+    demand: RevenueModel
     appeal: Floats
     """(2,)"""
     margin: Floats
@@ -77,7 +77,7 @@ class ExpansionGame:
         return np.append(1.0, self.costs) / self.shock_scale
 
     def pull(self, owners: Ints) -> Floats:
-        """(sites,), as `Demand` takes it."""
+        """(sites,), as `RevenueModel` takes it."""
         return np.append(np.exp(self.appeal), 0.0)[owners]
 
     def in_view(self, plan: Plan, period: int) -> Ints:

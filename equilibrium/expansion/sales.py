@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from equilibrium.estimation.likelihood import by_likelihood
-from equilibrium.estimation.result import Estimate, Request
-from equilibrium.expansion.demand import Demand, Shoppers, Tastes
+from equilibrium.expansion.demand import RevenueModel, RevenueParameters, Shoppers
+from equilibrium.inference.likelihood import by_likelihood
+from equilibrium.inference.result import Estimate, Request
 from equilibrium.types import Floats
 
 
@@ -26,7 +26,7 @@ class SalesModel:
     def log_revenue(self, values: Floats) -> tuple[Floats, Floats]:
         """(stores,), and its derivatives (stores, parameters)."""
         shoppers, split = self.shoppers, len(values) - self.features.shape[1]
-        demand = Demand(shoppers, Tastes(values[1], values[2], values[3], values[4:split]))
+        demand = RevenueModel(shoppers, RevenueParameters(values[1], values[2], values[3], values[4:split]))
         pull = np.exp(self.features @ values[split:])
         total, distance = demand.total(pull), shoppers.distance
         share = shoppers.by_pair(demand.access.data * pull.repeat(np.diff(distance.indptr)) / total[distance.indices])

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from equilibrium.division.markets import divide, split_further
-from equilibrium.division.overlap import Overlap
 from equilibrium.dynamic.game import unpack_all
 from equilibrium.errors import InputError
+from equilibrium.expansion.division.markets import divide, split_further
+from equilibrium.expansion.division.overlap import Overlap
 from equilibrium.expansion.game import ExpansionGame, Plan
 from equilibrium.expansion.market import MarketGame
 from equilibrium.expansion.tree import MAX_SITES, Move, count_branches, feasible, tree_of

@@ -1,1 +1,1 @@
-"""Spatial logit demand and Nash-Bertrand prices for a given network of stores."""
+"""Nash-Bertrand prices for a given network of stores."""

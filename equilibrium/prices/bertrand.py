@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from equilibrium.demand.interface import Demand, DemandModel
+from equilibrium.demand.models import demand_model
+from equilibrium.demand.primitives import PriceGame
 from equilibrium.errors import check_choice, note
 from equilibrium.numerics.compiled import kernel
 from equilibrium.prices import markups
-from equilibrium.prices.demand import Demand
+from equilibrium.prices.conditions import PriceConditions
 from equilibrium.prices.fallback import find_prices
-from equilibrium.prices.game import PriceGame
-from equilibrium.prices.monopoly import lone_prices
 from equilibrium.prices.sketch import sketch_of
-from equilibrium.prices.tiles import make_tables
 from equilibrium.types import Bools, Floats, Ints
 
 _NO_EQUILIBRIUM = (
@@ -39,7 +39,7 @@ class Outcomes:
     sales_tax: Floats
     consumer_surplus: Floats
     """(networks,), net of travel cost."""
-    travel_cost: Floats
+    total_travel_cost: Floats
     """(networks,)"""
 
 
@@ -48,9 +48,9 @@ class Bertrand:
 
     def __init__(self, game: PriceGame) -> None:
         self.game = game
-        self.tables = make_tables(game)
+        self.model = demand_model(game)
         sketch = sketch_of(game)
-        self._sketch = self.tables if sketch is None else make_tables(sketch)
+        self._sketch = self.model if sketch is None else demand_model(sketch)
         self._threads = threading.local()
         self._has_spread = bool(game.spread_marginal_cost.any())
         self._tax_share = 1.0 - game.kept_share
@@ -58,7 +58,7 @@ class Bertrand:
         self._monopoly = None
         if check_choice("price selection", game.selection, ("lowest", "highest")) == "highest":
             self._monopoly = Bertrand(replace(game, owner=np.zeros_like(game.owner), selection="lowest"))
-            self._lone_price = lone_prices(sketch or game)
+            self._lone_price = _lone_prices(self._sketch)
 
     def __reduce__(self) -> tuple[type, tuple[PriceGame]]:
         return Bertrand, (self.game,)
@@ -88,7 +88,7 @@ class Bertrand:
             variable_profit=(price - marginal_cost) * demand,
             sales_tax=(game.unit_tax + self._tax_share * price) * demand,
             consumer_surplus=size * welfare[:, 0],
-            travel_cost=size * welfare[:, 1],
+            total_travel_cost=size * welfare[:, 1],
         )
 
     def _clear(
@@ -103,32 +103,46 @@ class Bertrand:
         welfare, iterations = np.zeros((len(is_open), 2)), np.zeros(len(is_open), np.int64)
         welfare[:, 0] = self._surplus_without_stores[state]
         if not hasattr(self._threads, "scratch"):
-            self._threads.scratch = markups.make_scratch(self.tables), markups.make_scratch(self._sketch)
+            self._threads.scratch = self.model.make_scratch(), self._sketch.make_scratch()
         work, rough = self._threads.scratch
         state = game.priced_like[state]
         if not markups.solve_networks(
-            self.tables, work, self._sketch, rough, state,
-            is_open, cost, price, demand, welfare, iterations, start is not None,
+            self.model.tables, work, self._sketch.tables, rough, state,
+            is_open, cost, price, demand, welfare, iterations, start is not None, self._sketch is not self.model,
         ):  # fmt: skip
             return price, demand, welfare, True
         all_sound, people = True, game.population_share[state]
         for row in np.flatnonzero((iterations == markups.FAILED) | (iterations > markups.SLOW)):
             stores = np.flatnonzero(is_open[row])
-            found = Demand(game, state, stores, price[row, stores], cost[row, stores], game.taste_dispersion)
-            if iterations[row] != markups.FAILED and found.meets_second_order:
+            found = self.model.at(state, stores, price[row, stores], cost[row, stores])
+            if iterations[row] != markups.FAILED and PriceConditions(found).meets_second_order:
                 continue
             first = found.cost / found.kept if start is None else start[row, stores]
-            found, sound = find_prices(replace(found, price=first))
-            all_sound &= sound
+            conditions, sound = find_prices(PriceConditions(replace(found, price=first)))
+            found, all_sound = conditions.demand, all_sound and sound
             price[row, stores], demand[row, stores] = found.price, found.shares @ people
             welfare[row] = found.cell_surplus @ people, (found.shares * found.trip_cost).sum(axis=0) @ people
         return price, demand, welfare, all_sound
 
     def demand(self, outcomes: Outcomes, demand_state: int, row: int = 0) -> Demand:
-        """Shares by cell, elasticities, diversion and optimality conditions for one of the solved networks."""
+        """Shares by cell, elasticities and diversion for one of the solved networks."""
         stores = np.flatnonzero(outcomes.is_open[row])
         cost = (outcomes.marginal_cost[row] + self.game.unit_tax)[stores]
-        return Demand(self.game, demand_state, stores, outcomes.price[row, stores], cost, self.game.taste_dispersion)
+        return self.model.at(demand_state, stores, outcomes.price[row, stores], cost)
+
+
+def _lone_prices(model: DemandModel) -> Floats:
+    """(demand states, stores): roughly the best price of each store, were it the only one, by a scan.
+
+    The search for monopoly prices starts there. From cost, it could stop at a low local maximum of profit.
+    """
+    game = model.game
+    mu, best = game.taste_dispersion, np.empty((len(game.population), len(game.site)))
+    for store, cost in enumerate((game.marginal_cost + game.unit_tax) / game.kept_share):
+        worth = game.quality[store] - game.trip_cost[game.site[store]] - game.outside_utility
+        trials = np.linspace(cost + mu, max(cost, worth.max()) + 2 * mu, 64)
+        best[:, store] = trials[(game.population @ model.share_alone(store, trials).T * (trials - cost)).argmax(axis=1)]
+    return np.minimum(best, game.price_cap)
 
 
 def chain_spread(game: PriceGame, is_open: Bools) -> Floats:

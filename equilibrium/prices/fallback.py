@@ -1,15 +1,12 @@
 """Prices where the markup iteration fails: implicit steps up the profit slopes, then a path from a larger mu.
 
-The unknowns are the price groups' prices, and the equations are min(F, cap − price) = 0, with F as in `Demand`.
+The unknowns are the price groups' prices, and the equations are min(F, cap − price) = 0, with F the `markup_gap`.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
 from equilibrium.errors import SolverError
-from equilibrium.prices.demand import Demand
-from equilibrium.prices.deviations import can_gain
+from equilibrium.prices.conditions import PriceConditions
 from equilibrium.prices.markups import ROUNDING, TOLERANCE
 from equilibrium.types import Floats
 
@@ -19,7 +16,7 @@ _SHORT_STEP = 1e-4  # a sharp turn within it, in units of mu, is a branch point 
 _ROUNDED_CAP = 0.2  # on the path, a cap's corner is rounded by this share of what mu has yet to fall
 
 
-def find_prices(start: Demand) -> tuple[Demand, bool]:
+def find_prices(start: PriceConditions) -> tuple[PriceConditions, bool]:
     """Prices that meet the first-order conditions, and whether they passed the tests of an equilibrium too."""
     start = _moved(start, np.zeros(len(start.group_price)))  # each group at its lowest price, within its cap
     with np.errstate(all="ignore"):
@@ -34,25 +31,25 @@ def find_prices(start: Demand) -> tuple[Demand, bool]:
         return found, _is_equilibrium(found)
 
 
-def _is_equilibrium(demand: Demand) -> bool:
-    return demand.meets_second_order and not can_gain(demand)
+def _is_equilibrium(now: PriceConditions) -> bool:
+    return now.meets_second_order and not now.can_gain
 
 
-def _moved(demand: Demand, step: Floats) -> Demand:
+def _moved(now: PriceConditions, step: Floats) -> PriceConditions:
     """With each group's price changed by its step, as far as its cap allows."""
-    return replace(demand, price=demand.in_group @ np.minimum(demand.group_price + step, demand.group_cap))
+    return now.at(np.minimum(now.group_price + step, now.group_cap))
 
 
-def _nudged(demand: Demand) -> Demand:
+def _nudged(now: PriceConditions) -> PriceConditions:
     """Half a mu along the direction in which an owner's profit curves up most."""
-    roots, vectors = np.linalg.eig(demand.own_curvature)
+    roots, vectors = np.linalg.eig(now.own_curvature)
     direction = vectors[:, roots.real.argmax()].real
     direction /= direction[np.abs(direction).argmax()]
-    return _moved(demand, (0.5 if demand.game.selection == "highest" else -0.5) * demand.mu * direction)
+    return _moved(now, (0.5 if now.demand.game.selection == "highest" else -0.5) * now.demand.mu * direction)
 
 
-def _errors(demand: Demand) -> Floats:
-    return np.minimum(demand.markup_gap, demand.room_to_rise)
+def _errors(now: PriceConditions) -> Floats:
+    return np.minimum(now.markup_gap, now.room_to_rise)
 
 
 def _solve(matrix: Floats, right: Floats) -> Floats:
@@ -62,45 +59,45 @@ def _solve(matrix: Floats, right: Floats) -> Floats:
         return np.full_like(right, np.nan)
 
 
-def _climb(demand: Demand, pace: float = 1.0) -> Demand | None:
+def _climb(now: PriceConditions, pace: float = 1.0) -> PriceConditions | None:
     """Follow dp/dt = F(p) by implicit Euler steps of length `pace`, which grows until they are Newton's."""
-    identity = np.eye(len(demand.group_price))
+    identity = np.eye(len(now.group_price))
     for _ in range(_MAX_CLIMBS):
-        errors = _errors(demand)
-        slopes = np.where((demand.room_to_rise < demand.markup_gap)[:, None], -identity, demand.gap_by_price)
+        errors = _errors(now)
+        slopes = np.where((now.room_to_rise < now.markup_gap)[:, None], -identity, now.gap_by_price)
         if not np.isfinite(slopes).all():
             return None
-        money = max(np.abs(demand.price).max(), np.abs(demand.cell_surplus).max())
-        if (np.abs(errors) <= TOLERANCE * demand.mu + ROUNDING * money * (1 + np.abs(slopes).sum(axis=1))).all():
-            return _moved(demand, np.zeros(len(errors)))
+        money = max(np.abs(now.demand.price).max(), np.abs(now.demand.cell_surplus).max())
+        if (np.abs(errors) <= TOLERANCE * now.demand.mu + ROUNDING * money * (1 + np.abs(slopes).sum(axis=1))).all():
+            return _moved(now, np.zeros(len(errors)))
         # A longer step would run against the flow, towards a minimum of profit.
         if pace < np.inf and (growth := np.linalg.eigvals(slopes).real.max()) > 0:
             pace = min(pace, 0.7 / growth)
         step = _solve(identity / pace - slopes, errors)
         # A long leap could pass over the equilibrium nearest the start.
-        leap = np.abs(step / (2 * demand.mu + 0.3 * np.abs(demand.group_weights @ demand.margin))).max()
+        leap = np.abs(step / (2 * now.demand.mu + 0.3 * np.abs(now.group_weights @ now.demand.margin))).max()
         step /= max(leap, 1.0)
-        trial = _moved(demand, step)
+        trial = _moved(now, step)
         surprise = np.abs(_errors(trial) - errors - slopes @ step).max() / np.abs(errors).max()
         if surprise < 0.7:
-            demand, pace = trial, pace * (4.0 if surprise < 0.25 and leap < 1 else 1.0)
+            now, pace = trial, pace * (4.0 if surprise < 0.25 and leap < 1 else 1.0)
         else:
             pace = min(pace, 1e6) / (4 * max(leap, 1.0))
     return None
 
 
-def _follow_path(start: Demand, boldness: float) -> Demand | None:
+def _follow_path(start: PriceConditions, boldness: float) -> PriceConditions | None:
     """Pseudo-arclength continuation in (prices, mu), through turning points, with steps measured in units of mu.
 
     It sets out from a mu as large as any sale's surplus, where demand is smooth and no store dominates.
     """
-    target = start.mu
-    surplus = start.utility + (start.price - start.cost / start.kept)[:, None] - start.game.outside_utility
-    easy = _climb(replace(start, mu=max(2 * target, surplus.max())))
+    demand, target = start.demand, start.demand.mu
+    surplus = demand.utility + (demand.price - demand.cost / demand.kept)[:, None] - demand.game.outside_utility
+    easy = _climb(start.at(start.group_price, max(2 * target, surplus.max())))
     if easy is None:
         return None
     down = -np.eye(len(easy.group_price) + 1)[-1]
-    if not (reached := _correct(start, np.append(easy.group_price, easy.mu), down, 1.0)):
+    if not (reached := _correct(start, np.append(easy.group_price, easy.demand.mu), down, 1.0)):
         return None
     point, tangent, orientation = reached
     length = boldness
@@ -112,7 +109,7 @@ def _follow_path(start: Demand, boldness: float) -> Demand | None:
         guess = point + length * mu * tangent
         reached = _correct(start, guess, down if landing else tangent, 0.7 * boldness)
         if reached and landing:
-            if found := _climb(replace(start, price=start.in_group @ reached[0][:-1]), np.inf):
+            if found := _climb(start.at(reached[0][:-1]), np.inf):
                 return found
         elif reached and reached[0][-1] > target:
             smooth = reached[2] == orientation and reached[1] @ tangent > 1 - 0.2 * boldness
@@ -126,22 +123,24 @@ def _follow_path(start: Demand, boldness: float) -> Demand | None:
     return None
 
 
-def _correct(start: Demand, point: Floats, normal: Floats, farthest: float) -> tuple[Floats, Floats, float] | None:
+def _correct(
+    start: PriceConditions, point: Floats, normal: Floats, farthest: float
+) -> tuple[Floats, Floats, float] | None:
     """Newton steps back to the path, at right angles to `normal`: the point, its tangent and its orientation."""
     groups = len(point) - 1
     matrix, right = np.empty((groups + 1, groups + 1)), np.zeros((groups + 1, 2))
     matrix[-1], right[-1, 1] = normal, 1.0
     for _ in range(6):
-        demand = replace(start, price=start.in_group @ point[:-1], mu=point[-1])
-        gap, room = demand.markup_gap, np.minimum(demand.room_to_rise, 1e100)
-        rounding = _ROUNDED_CAP * (demand.mu - start.mu)
+        now = start.at(point[:-1], point[-1])
+        gap, room = now.markup_gap, np.minimum(now.room_to_rise, 1e100)
+        rounding = _ROUNDED_CAP * (now.demand.mu - start.demand.mu)
         root = np.hypot(gap - room, 2 * rounding) + 1e-300
         free = (1 - (gap - room) / root) / 2
-        matrix[:-1, :-1] = free[:, None] * demand.gap_by_price - np.diag(1 - free)
-        matrix[:-1, -1] = free * demand.gap_by_mu - 2 * _ROUNDED_CAP * rounding / root
+        matrix[:-1, :-1] = free[:, None] * now.gap_by_price - np.diag(1 - free)
+        matrix[:-1, -1] = free * now.gap_by_mu - 2 * _ROUNDED_CAP * rounding / root
         right[:-1, 0] = 2 * rounding**2 / (root + np.abs(gap - room)) - np.minimum(gap, room)
         step, tangent = _solve(matrix, right).T
-        size = np.abs(step).max() / demand.mu
+        size = np.abs(step).max() / now.demand.mu
         if not size < farthest:
             break
         point, farthest = point + step, 0.7 * size

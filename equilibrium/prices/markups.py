@@ -1,38 +1,26 @@
 """The compiled markup iteration of Morrow and Skerlos (2011).
 
-With s_j(z) the chance that a consumer at z buys at store j, m_j its margin after tax and k_j the share of its price
-that tax leaves, the first-order condition for a group g of stores with one price is
+Each price is set to the target that its first-order condition gives at the last prices, which needs no matrix. The
+demand model supplies three kernels, which work on its own `tables` and scratch memory `work`:
 
-    p_g = Σ_j D_j (k_j mu + c_j + r_j) / Σ_j D_j k_j,      r_j = ∫ s_j Σ_{l of j's owner} m_l s_l / ∫ s_j,
-
-where r_j is what the owner recaptures from a customer of j. Iterating on it needs no matrix. And since
-s_j(z) = pull_j * access[site_j, z] / total(z), an iteration takes one `exp` per store.
+- `list_stores` puts the open stores in `work.listing.store`, and returns their count.
+- `set_targets` fills `work.target` from `work.price` and `work.cost`. It returns False if numbers ran out of range.
+- `record` writes out demand and welfare at the prices of the last `set_targets`.
 
 With many cells, most iterations are made on a sketch of the market that has a few dozen. Each iteration on all the
 cells corrects the sketch's targets by their error, so the answer is that of the whole market.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
-
+from equilibrium.demand.models import list_stores, record, set_targets
 from equilibrium.numerics.compiled import inner, kernel
-from equilibrium.numerics.elementary import log
-from equilibrium.numerics.lanes import (
-    BLOCK,
-    TILE,
-    add_products,
-    add_up,
-    aligned,
-    load,
-    load_tile,
-    repeat,
-    repeat_tile,
-    store,
-)
-from equilibrium.prices.tiles import Listing, Tables, list_stores, make_listing
 from equilibrium.types import Bools, Floats, Ints
+
+# Each demand model has its own types of these.
+Tables = Any
+Scratch = Any
 
 TOLERANCE = 1e-10
 """The largest step that counts as converged, as a share of the taste dispersion."""
@@ -44,115 +32,6 @@ SLOW = 25
 _MAX_ITERATIONS = 400
 _MAX_ON_SKETCH = 20
 _SKETCH_TOLERANCE = 3e-3
-
-
-class Scratch(NamedTuple):
-    """One thread's working memory. Arrays by store follow the listing."""
-
-    listing: Listing
-    price: Floats
-    target: Floats
-    correction: Floats  # the target on all the cells, less that on the sketch
-    cost: Floats
-    pull: Floats
-    earning: Floats  # pull * margin
-    reach: Floats  # demand / pull
-    recapture: Floats  # r_j * reach
-    by_group: Floats  # (4, stores)
-    sums: Floats  # (stores, 2, BLOCK): `reach` and `recapture`, before their lanes are added up
-    earnings: Floats  # (owners, TILE): Σ earning * access
-    total: Floats  # (tiles, TILE): the logit denominator
-
-
-def make_scratch(tables: Tables) -> Scratch:
-    """Allocate working memory for `solve_networks`."""
-    stores, owners = len(tables.site), int(tables.owner.max(initial=0)) + 1
-    price, target, correction, cost, pull, earning, reach, recapture = np.zeros((8, stores))
-    sums, earnings = aligned(np.zeros((stores, 2, BLOCK))), aligned(np.zeros((owners, TILE)))
-    return Scratch(
-        make_listing(tables), price, target, correction, cost, pull, earning, reach, recapture,
-        np.zeros((4, stores)), sums, earnings, aligned(tables.outside_pull),
-    )  # fmt: skip
-
-
-@inner
-def _evaluate(tables: Tables, work: Scratch, share: Floats, count: int) -> bool:
-    """Compute demand and recapture at `work.price`. False if the rescaled exponentials ran out of range."""
-    access, first_visit, visit, sums = tables.access, work.listing.first_visit, work.listing.visit, work.sums
-    for j in range(count):
-        shop = work.listing.store[j]
-        work.pull[j] = math.exp((tables.appeal[shop] - work.price[j]) / tables.mu)
-        work.earning[j] = work.pull[j] * (tables.kept[shop] * work.price[j] - work.cost[j])
-        store(sums, 2 * j * BLOCK, repeat(0.0))
-        store(sums, (2 * j + 1) * BLOCK, repeat(0.0))
-    largest = repeat(0.0)
-    for tile in range(len(work.total)):
-        first, stop = np.uint64(first_visit[tile]), np.uint64(first_visit[tile + 1])
-        total, at = load_tile(tables.outside_pull, tile * TILE), first
-        while at < stop:
-            owner, earnings = visit[at, 2], repeat_tile(0.0)
-            while at < stop and visit[at, 2] == owner:
-                listed, near = np.uint64(visit[at, 0]), load_tile(access, visit[at, 1])
-                total += work.pull[listed] * near
-                earnings += work.earning[listed] * near
-                at += np.uint64(1)
-            store(work.earnings, owner * TILE, earnings)
-        store(work.total, tile * TILE, total)
-        inverse = 1.0 / total
-        weight, at = load_tile(share, tile * TILE) * inverse, first
-        largest = add_products(largest, inverse, repeat_tile(1.0))
-        while at < stop:
-            owner = visit[at, 2]
-            earned = load_tile(work.earnings, owner * TILE) * inverse * weight
-            while at < stop and visit[at, 2] == owner:
-                place, near = 2 * BLOCK * visit[at, 0], load_tile(access, visit[at, 1])
-                store(sums, place, add_products(load(sums, place), near, weight))
-                store(sums, place + BLOCK, add_products(load(sums, place + BLOCK), near, earned))
-                at += np.uint64(1)
-    for j in range(count):
-        work.reach[j], work.recapture[j] = add_up(load(sums, 2 * j * BLOCK)), add_up(load(sums, (2 * j + 1) * BLOCK))
-    return add_up(largest) < 1e140
-
-
-@inner
-def _target_out_of_reach(tables: Tables, work: Scratch, state: int, count: int, group: int) -> float:
-    """Cost plus mu, the limit for a remote group, if nobody can reach it. NaN if its sales merely underflowed."""
-    cost = kept = 0.0
-    for j in range(count):
-        shop = work.listing.store[j]
-        if tables.group[shop] == group:
-            if tables.reached[state, shop]:
-                return math.nan
-            cost, kept = cost + work.cost[j], kept + tables.kept[shop]
-    return cost / kept + tables.mu
-
-
-@inner
-def _set_targets(tables: Tables, work: Scratch, state: int, count: int) -> None:
-    """Put the right-hand side of each store's first-order condition in `work.target`."""
-    numerator, denominator, top, cap = work.by_group[0], work.by_group[1], work.by_group[2], work.by_group[3]
-    for j in range(count):
-        group = tables.group[work.listing.store[j]]
-        numerator[group], denominator[group], top[group], cap[group] = 0.0, 0.0, -math.inf, math.inf
-    for j in range(count):
-        shop = work.listing.store[j]
-        group = tables.group[shop]
-        top[group], cap[group] = max(top[group], tables.appeal[shop]), min(cap[group], tables.cap[shop])
-    for j in range(count):
-        shop = work.listing.store[j]
-        group, kept = tables.group[shop], tables.kept[shop]
-        # Relative to the group's best store, a pull is in range even where no store of the group sells anything.
-        behind = tables.appeal[shop] - top[group]
-        pull = math.exp(behind / tables.mu) if behind < 0.0 else 1.0
-        numerator[group] += pull * (work.reach[j] * (kept * tables.mu + work.cost[j]) + work.recapture[j])
-        denominator[group] += pull * work.reach[j] * kept
-    for j in range(count):
-        group = tables.group[work.listing.store[j]]
-        if denominator[group] > 1e-290:
-            target = numerator[group] / denominator[group]
-        else:
-            target = _target_out_of_reach(tables, work, state, count, group)
-        work.target[j] = cap[group] if target > cap[group] else target
 
 
 @inner
@@ -173,9 +52,8 @@ def _start(tables: Tables, work: Scratch, count: int, price: Floats, from_price:
 @inner
 def _step(tables: Tables, work: Scratch, state: int, count: int) -> float:
     """Set the targets at `work.price`. Returns the largest step to one, beyond rounding and over mu; NaN on failure."""
-    if not _evaluate(tables, work, tables.share[state], count):
+    if not set_targets(tables, work, state, count):
         return math.nan
-    _set_targets(tables, work, state, count)
     largest = 0.0
     for j in range(count):
         if not math.isfinite(work.target[j]):
@@ -232,21 +110,6 @@ def _iterate(tables: Tables, work: Scratch, state: int, count: int) -> int:
     return FAILED
 
 
-@inner
-def _welfare(tables: Tables, work: Scratch, share: Floats) -> tuple[float, float]:
-    """Surplus and travel cost per consumer."""
-    surplus, travel, visit = repeat(0.0), repeat(0.0), work.listing.visit
-    for tile in range(len(work.total)):
-        trips = repeat_tile(0.0)
-        for at in range(work.listing.first_visit[tile], work.listing.first_visit[tile + 1]):
-            place = visit[at, 1]
-            trips += work.pull[visit[at, 0]] * load_tile(tables.access, place) * load_tile(tables.travel_cost, place)
-        total, people = load_tile(work.total, tile * TILE), load_tile(share, tile * TILE)
-        travel = add_products(travel, trips / total, people)
-        surplus = add_products(surplus, tables.mu * log(total) + load_tile(tables.surplus_offset, tile * TILE), people)
-    return add_up(surplus), add_up(travel)
-
-
 @kernel
 def solve_networks(
     tables: Tables,
@@ -261,8 +124,9 @@ def solve_networks(
     welfare: Floats,
     iterations: Ints,
     from_price: bool,
+    use_sketch: bool,
 ) -> int:
-    """Price a batch of networks for a market of size 1 in a demand state. A `sketch` as large as `tables` is not used.
+    """Price a batch of networks for a market of size 1 in a demand state.
 
     `is_open` and `cost`, with any unit tax, are (networks, stores). Fills `price` and `demand` (networks, stores) for
     the open stores, `welfare` (networks, 2) with surplus and travel cost, and `iterations` (networks,). A network
@@ -277,7 +141,7 @@ def solve_networks(
         for j in range(count):
             work.cost[j] = cost[network, work.listing.store[j]]
         iterations[network] = FAILED
-        if len(sketch.cell) < len(tables.cell):
+        if use_sketch:
             list_stores(sketch, rough.listing, is_open[network])
             _start(tables, work, count, price[network], from_price)
             iterations[network] = _iterate_with_sketch(tables, work, sketch, rough, state, count)
@@ -290,6 +154,5 @@ def solve_networks(
             continue
         for j in range(count):
             price[network, work.listing.store[j]] = work.price[j]
-            demand[network, work.listing.store[j]] = work.pull[j] * work.reach[j]
-        welfare[network, 0], welfare[network, 1] = _welfare(tables, work, tables.share[state])
+        record(tables, work, state, count, demand[network], welfare[network])
     return doubtful

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from equilibrium.demand.primitives import PriceGame
 from equilibrium.numerics.lanes import TILE
-from equilibrium.prices.game import PriceGame
 from equilibrium.types import Floats, Ints
 
 _FEWEST_CELLS = 20 * TILE  # with fewer, a sketch costs more than it saves
@@ -16,9 +16,9 @@ _MOST_HALVINGS = 8
 def sketch_of(game: PriceGame) -> PriceGame | None:
     """Merge cells whose options are alike. Clusters are halved, in turn, at the mean of their most varied trait."""
     cells = len(game.outside_utility)
-    if cells < _FEWEST_CELLS or not np.isfinite(game.travel_cost).all():
+    if cells < _FEWEST_CELLS or not np.isfinite(game.trip_cost).all():
         return None
-    weight, traits = game.population_share.sum(axis=0), np.vstack([game.travel_cost, game.outside_utility])
+    weight, traits = game.population_share.sum(axis=0), np.vstack([game.trip_cost, game.outside_utility])
     inhabited = np.flatnonzero(weight)
     weight, traits, cluster = weight[inhabited], traits[:, inhabited], np.zeros(len(inhabited), np.int64)
     for _ in range(min(_MOST_HALVINGS, round(np.log2(cells / _CELLS_PER_CLUSTER)))):
@@ -28,7 +28,7 @@ def sketch_of(game: PriceGame) -> PriceGame | None:
         cluster = (np.cumsum(np.bincount(halves) > 0) - 1)[halves]
     means = _sums(weight * traits, cluster) / np.bincount(cluster, weight)
     population = _sums(game.population[:, inhabited], cluster)
-    return replace(game, travel_cost=means[:-1], outside_utility=means[-1], population=population)
+    return replace(game, trip_cost=means[:-1], outside_utility=means[-1], population=population)
 
 
 def _sums(rows: Floats, cluster: Ints) -> Floats:

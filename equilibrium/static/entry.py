@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from equilibrium.dynamic.game import unpack_all
+from equilibrium.dynamic.industry import Industry
 from equilibrium.errors import InputError
-from equilibrium.industry import Industry
 from equilibrium.types import Bools, Floats, Ints
 
 MAX_SLOTS, MAX_CHOICES = 20, 2100

@@ -34,13 +34,10 @@ def locate(source: str | os.PathLike[str], *, specification: bool = False) -> Pa
     )
 
 
-def copy(name: str, folder: Path) -> Path:
-    """Copy an example's files into `folder`, overwriting none. Returns the path of its main file."""
-    from scenarios.storage.folder import write_new_files  # it imports pandas, which `--help` must not wait for
-
+def files_of(name: str) -> dict[str, bytes]:
+    """An example's files, by their names."""
     home = _HOME / check_choice("example", name, descriptions())
-    write_new_files(folder, {file.name: file.read_bytes() for file in sorted(home.iterdir()) if file.is_file()})
-    return locate(folder, specification=True)
+    return {file.name: file.read_bytes() for file in sorted(home.iterdir()) if file.is_file()}
 
 
 def _file_in(folder: Path, specification: bool) -> Path | None:

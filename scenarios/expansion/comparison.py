@@ -7,14 +7,14 @@ import pandas as pd
 
 from abm.expansion.model import ExpansionModel, record_of
 from abm.expansion.territory import Territory
+from abm.montecarlo.estimates import Groups
+from abm.montecarlo.measures import Measured
 from equilibrium.errors import InputError
 from equilibrium.expansion.window import Oversize
 from equilibrium.types import Floats, Progress
 from scenarios.expansion.counterfactuals import Found
 from scenarios.expansion.loading import LoadedExpansion
 from scenarios.expansion.oversize import account_for
-from scenarios.montecarlo.estimates import Groups
-from scenarios.montecarlo.measures import Measured
 
 TOTALS = ["revenue", "variable_profit", "fixed_costs", "profit", "private_shocks"]
 

@@ -10,9 +10,9 @@ from equilibrium.errors import InputError, check_choice
 from equilibrium.expansion.choices import observe
 from equilibrium.expansion.counterfactuals import Deviation, deviation, entry_payoffs
 from equilibrium.types import Progress
+from scenarios.city.outlets import last_month
 from scenarios.expansion.loading import LoadedExpansion
 from scenarios.expansion.oversize import account_for
-from scenarios.files.outlets import last_month
 
 Found = tuple[dict[str, pd.DataFrame], dict[str, Any]]
 """Tables, and a summary."""

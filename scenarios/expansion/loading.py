@@ -13,15 +13,26 @@ from scipy.spatial import KDTree
 
 from abm.expansion.results import Calendar
 from abm.expansion.territory import Territory
-from abm.ground import METRES, positions
-from abm.market import Market
-from abm.results import Setting
-from equilibrium.division.markets import Rule
-from equilibrium.errors import InputError, note
-from equilibrium.expansion.demand import Demand, Shoppers, Tastes, choice_radius, distances_within, log_density
+from abm.market.globe import METRES, positions
+from abm.market.polygon import Market
+from abm.market.setting import Setting
+from equilibrium.errors import InputError, blame, note
+from equilibrium.expansion.demand import (
+    RevenueModel,
+    RevenueParameters,
+    Shoppers,
+    choice_radius,
+    distances_within,
+    log_density,
+)
+from equilibrium.expansion.division.markets import Rule
 from equilibrium.expansion.game import NEVER, ExpansionGame
 from equilibrium.types import Floats
 from scenarios import examples
+from scenarios.city.columns import Columns
+from scenarios.city.geography.market import build_market
+from scenarios.city.geography.population import build_population
+from scenarios.city.schema import PopulationSection
 from scenarios.expansion.schema import (
     EXPANSION_FORMAT,
     OF_FIRMS,
@@ -31,13 +42,9 @@ from scenarios.expansion.schema import (
     ExpansionFile,
 )
 from scenarios.expansion.stores import Stores, budgets_of, count_openings, read_centres, read_stores
-from scenarios.files.columns import Columns
-from scenarios.files.geography.market import build_market
-from scenarios.files.geography.population import build_population
-from scenarios.files.kinds import check_kind
-from scenarios.files.schema import PopulationSection
+from scenarios.reading.kinds import check_kind
 from scenarios.reading.layers import Layers
-from scenarios.reading.toml import Section, blame, read_toml, validate
+from scenarios.reading.toml import Section, read_toml, validate
 
 Part = TypeVar("Part", bound=Section)
 
@@ -106,10 +113,10 @@ def load_expansion(source: str | os.PathLike[str]) -> LoadedExpansion:
     )  # fmt: skip
 
 
-def tastes_of(demand: DemandSection) -> Tastes:
+def tastes_of(demand: DemandSection) -> RevenueParameters:
     """As the solvers take them."""
     outside = np.array([getattr(demand, key) for key in OF_OUTSIDE])
-    return Tastes(demand.spending, demand.distance, demand.distance_by_density, outside)
+    return RevenueParameters(demand.spending, demand.distance, demand.distance_by_density, outside)
 
 
 def _completed(settings: ExpansionFile, name: str) -> ExpansionFile:
@@ -148,7 +155,7 @@ def _game(
     density = log_density(homes, homes, people, wishes.density_radius)
     radius = choice_radius(density, wishes.radius, wishes.least_radius, wishes.most_radius)
     traits = np.column_stack([by_zone(key) for key in TRAITS])
-    demand = Demand(Shoppers(people, density, traits, distances_within(sites, homes, radius)), tastes_of(wishes))
+    demand = RevenueModel(Shoppers(people, density, traits, distances_within(sites, homes, radius)), tastes_of(wishes))
     appeal = np.array([firm.appeal + wishes.size * firm.size for firm in firms])
     _check_utilities(demand, appeal)
     if (unseen := np.diff(demand.access.indptr) == 0).any():
@@ -177,7 +184,7 @@ def _game(
     )
 
 
-def _check_utilities(demand: Demand, appeal: Floats) -> None:
+def _check_utilities(demand: RevenueModel, appeal: Floats) -> None:
     tastes, shoppers = demand.tastes, demand.shoppers
     if max(np.abs(shoppers.outside_features @ tastes.outside).max(), np.abs(appeal).max()) > _LARGEST_UTILITY:
         raise InputError(

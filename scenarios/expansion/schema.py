@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from equilibrium.errors import LIMITS
-from scenarios.files.schema import Label, MarketSection, Names, NotNegative, Positive, SiteSection
+from scenarios.city.schema import Label, MarketSection, Names, NotNegative, Positive, SiteSection
 from scenarios.reading.source import File
 from scenarios.reading.text.dates import DateOrder
 from scenarios.reading.toml import Name, Section

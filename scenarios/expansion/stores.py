@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from abm.expansion.results import Calendar
-from abm.market import Market
-from equilibrium.errors import InputError, note
+from abm.market.polygon import Market
+from equilibrium.errors import InputError, blame, note
 from equilibrium.expansion.game import NEVER, NOBODY, Plan
 from equilibrium.types import Bools, Floats, Ints
+from scenarios.city.columns import Columns, Source
+from scenarios.city.geography.placement import placed
+from scenarios.city.geography.sites import build_sites, sites_of, without_copies
+from scenarios.city.outlets import opening_months
+from scenarios.city.schema import SiteSection
 from scenarios.expansion.schema import ExpansionFile
-from scenarios.files.columns import Columns, Source
-from scenarios.files.geography.placement import placed
-from scenarios.files.geography.sites import build_sites, sites_of, without_copies
-from scenarios.files.outlets import opening_months
-from scenarios.files.schema import SiteSection
 from scenarios.reading.layers import Layers
-from scenarios.reading.toml import blame, entry
+from scenarios.reading.toml import entry
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,16 +6,16 @@ from typing import TypeVar
 import numpy as np
 import shapely
 
-from abm.world import World
-from equilibrium.errors import InputError, check_choice, note
+from abm.market.world import World
+from equilibrium.errors import InputError, blame, check_choice, note
 from equilibrium.types import Floats
-from scenarios.files.firms import check_names
-from scenarios.files.geography.regions import area_of
-from scenarios.files.schema import GameSection, Tastes, given
+from scenarios.city.firms import check_names
+from scenarios.city.geography.regions import area_of
+from scenarios.city.schema import GameSection, Tastes, given
 from scenarios.policies.schema import Parameter
 from scenarios.policies.selection import select
 from scenarios.reading.layers import Layers
-from scenarios.reading.toml import blame, validate
+from scenarios.reading.toml import validate
 
 Number = TypeVar("Number", float, Floats)
 

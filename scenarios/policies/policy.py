@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from abm.networks import check_labels
-from abm.world import World
-from equilibrium.errors import ChainstoreWarning, InputError, check_choice, suggest
+from abm.market.networks import check_labels
+from abm.market.world import World
+from equilibrium.errors import ChainstoreWarning, InputError, blame, check_choice, suggest
 from scenarios.policies import schema, structure
 from scenarios.policies.parameters import set_parameter
 from scenarios.policies.regulation import regulate
 from scenarios.reading.layers import Layers
-from scenarios.reading.toml import blame, entry, read_toml, validate
+from scenarios.reading.toml import entry, read_toml, validate
 
 PolicySource = str | os.PathLike[str] | Mapping[str, Any]
 """A file, the NAME of a `policy-NAME.toml` beside the scenario, or a dictionary with a file's keys."""

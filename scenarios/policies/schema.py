@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from equilibrium.errors import LIMITS
-from scenarios.files.schema import FirmSection, FromColumn, Label, NotNegative, Positive, Region, given
+from scenarios.city.schema import FirmSection, FromColumn, Label, NotNegative, Positive, Region, given
 from scenarios.reading.toml import Name, Section
 
 POLICY_FORMAT = 1
@@ -58,7 +58,7 @@ class MinimumDistance(Change):
     to: Literal["any", "own", "rival"] = "any"
 
 
-class StoreLimit(Change):
+class StoreCap(Change):
     """A chain that has this many stores opens no more."""
 
     limit: Annotated[int, Field(ge=0)]
@@ -139,7 +139,7 @@ KINDS: dict[str, type[AnyChange]] = {
     "sales_tax": SalesTax,
     "entry_ban": Change,
     "minimum_distance": MinimumDistance,
-    "store_cap": StoreLimit,
+    "store_cap": StoreCap,
     "approval": Approval,
     "uniform_pricing": Change,
     "price_cap": PriceCap,

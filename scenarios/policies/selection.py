@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from abm.world import World
+from abm.market.world import World
 from equilibrium.errors import InputError
 from equilibrium.types import Bools
-from scenarios.files.firms import check_names
-from scenarios.files.geography.regions import area_of
-from scenarios.files.schema import Area
+from scenarios.city.firms import check_names
+from scenarios.city.geography.regions import area_of
+from scenarios.city.schema import Area
 from scenarios.policies.schema import Change
 from scenarios.reading.layers import Layers
 

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from abm.world import World
-from equilibrium.errors import InputError, check_choice
-from scenarios.files.firms import check_names, store_rows
+from abm.market.world import World
+from equilibrium.errors import InputError, blame, check_choice
+from scenarios.city.firms import check_names, store_rows
 from scenarios.policies.schema import Change, Entry, Merger
 from scenarios.policies.selection import select, sites_in
 from scenarios.reading.layers import Layers
-from scenarios.reading.toml import blame
 
 _CHAIN_COLUMNS = ["owner", "uniform", "spread_fixed_cost", "spread_marginal_cost"]
 

@@ -2,8 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -13,7 +12,7 @@ from pydantic_core import ErrorDetails
 from equilibrium.errors import InputError, note, suggest
 from scenarios.reading.text import decoding
 from scenarios.reading.text.names import composed
-from scenarios.reading.text.slips import mended
+from scenarios.reading.text.toml_mending import mended
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 Model = TypeVar("Model", bound=BaseModel)
@@ -53,15 +52,6 @@ class Section(BaseModel):
             if key not in cls.model_fields:
                 raise ValueError(f'unknown key "{key}". {suggest(key, cls.model_fields)}')
         return table
-
-
-@contextmanager
-def blame(place: object) -> Iterator[None]:
-    """Put a file's or a key's name before the message of any input error inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from error.__cause__
 
 
 def read_toml(path: Path, newest_format: int) -> dict[str, Any]:

@@ -7,12 +7,12 @@ from numbers import Real
 
 import numpy as np
 
-from abm.networks import check_labels, slot_label, write_network
+from abm.market.networks import check_labels, slot_label, write_network
 from equilibrium.dynamic.game import STAY, DynamicGame
 from equilibrium.errors import InputError
 from equilibrium.types import Floats, Network
-from scenarios.files.firms import check_names
-from scenarios.files.schema import GameSection
+from scenarios.city.firms import check_names
+from scenarios.city.schema import GameSection
 
 Cost = float | Mapping[str, float | Mapping[str, float]]
 """One number; or by firm, one number or one for each site."""
@@ -55,8 +55,8 @@ def name_game(
         closing_payoff=_by_slot("exit_value", exit_value, sites),
         approval=np.ones(len(slots)),
         too_close=np.zeros((len(slots), len(slots)), dtype=bool),
-        capped=np.zeros((0, len(slots)), dtype=bool),
-        cap=np.zeros(0, dtype=np.int64),
+        store_cap_slots=np.zeros((0, len(slots)), dtype=bool),
+        store_cap=np.zeros(0, dtype=np.int64),
         transition=_matrix(transition),
         discount=game.discount,
         shocks=game.shocks,

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.networks import read_network
-from equilibrium.errors import InputError, check_choice
+from abm.market.networks import read_network
+from equilibrium.errors import InputError, blame, check_choice
 from equilibrium.types import Floats, Ints
-from scenarios.reading.toml import blame
 from scenarios.tabular.game import NamedGame, finite
 
 ProfitFunction = Callable[[str, list[tuple[str, str]], Any], float]

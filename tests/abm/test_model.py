@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from abm.agents import Firm
+from abm.market.world import Spacing, StoreCap
 from abm.model import RetailModel
 from abm.record import record_of
-from abm.world import Spacing, StoreCap
 from equilibrium.errors import InputError
 from equilibrium.prices.bertrand import Bertrand
 from tests.support.plain_prices import PlainMarket

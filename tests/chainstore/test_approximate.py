@@ -7,9 +7,9 @@ import shapely
 from scipy.spatial.distance import pdist
 
 import chainstore
-from equilibrium.approximate import learning, sampling, solution
-from scenarios.montecarlo.estimates import over_solver_seeds
-from scenarios.montecarlo.histories import compiled_histories
+from abm.montecarlo.estimates import over_solver_seeds
+from abm.montecarlo.histories import compiled_histories
+from equilibrium.dynamic.approximate import learning, sampling, solution
 from tests.support.plain_prices import PlainMarket
 from tests.support.worlds import SAMPLES, boom_and_bust, duopoly, firm, load_world, write_scenario
 
@@ -52,7 +52,9 @@ def test_it_is_saved_plays_alike_in_mesa_and_the_kernel_and_passes_no_noise_off_
     first, again = paper.solve(solver=SOLVER), paper.solve(solver=SOLVER, progress=lambda *news: stages.append(news))
     assert stages == [] and again.summary == first.summary
     assert first.summary["long_run"]["stores"] == pytest.approx(paper.solve().summary["long_run"]["stores"], rel=0.02)
-    played = [one.states.filled[one.state[0]].sum() for _, one in compiled_histories(first._course.regimes, 1, 20, 3)]
+    played = [
+        one.states.filled[one.state[0]].sum() for _, one in compiled_histories(first._solved_path.regimes, 1, 20, 3)
+    ]
     assert list(again.run(20, seed=3).periods["stores"]) == played
     nothing = paper.compare({"changes": []}, solver=SOLVER, runs=20, periods=3).totals
     assert (nothing[["difference", "ci_low", "ci_high", "solver_noise", "solver_bias"]] == 0).all(axis=None)
@@ -67,8 +69,8 @@ def test_it_is_saved_plays_alike_in_mesa_and_the_kernel_and_passes_no_noise_off_
 
 def test_a_saved_solution_of_format_1_still_opens(monkeypatch):
     monkeypatch.setenv("CHAINSTORE_CACHE", str(SAMPLES / "fitted-1"))
-    monkeypatch.setattr("scenarios.storage.approximate.fingerprint", lambda *parts: "sample")
-    monkeypatch.setattr("scenarios.storage.approximate.solve_approximately", None)
+    monkeypatch.setattr("abm.solving.approximate.fingerprint", lambda *parts: "sample")
+    monkeypatch.setattr("abm.solving.approximate.solve_approximately", None)
     saved = chainstore.load("paper").solve(solver=SOLVER)
     option = saved.model()._options("A", 0)[0]
     exact = chainstore.load("paper").solve(cache=False).choices.iloc[0]
@@ -156,4 +158,4 @@ def test_nobody_travels_beyond_the_maximum_distance_and_far_cells_cost_nothing(t
     assert np.abs(plain.conditions(found.price[0, is_open])).max() < 1e-9
     shares = bertrand.demand(found, 0).shares
     assert np.array_equal(shares > 0, world.trip_length[world.industry.prices.site[is_open]] <= 1.5)
-    assert len(bertrand.tables.link_tile) < 0.25 * 24 * 48
+    assert len(bertrand.model.tables.link_tile) < 0.25 * 24 * 48

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from shapely import Point
 
 import chainstore
-from scenarios.calibration import schema
+from scenarios.fitting.calibration import schema
 from tests.support.city import city
 from tests.support.worlds import SAMPLES, duopoly, firm, write_geojson, write_scenario
 

@@ -108,7 +108,7 @@ def test_a_bad_file_is_named_with_its_key_and_leaves_earlier_results_whole(comma
 
 
 def test_a_solver_that_fails_exits_with_1(command, monkeypatch):
-    monkeypatch.setattr("equilibrium.exact.solver.MAX_RESIDUAL", 1e-30)
+    monkeypatch.setattr("equilibrium.dynamic.exact.solver.MAX_RESIDUAL", 1e-30)
     assert "shock_scale" in command("solve", "manual", "--no-cache", status=1).stderr
     assert not Path("out").exists()
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pytest
 
 import chainstore
-from scenarios.estimation import schema as specification_schema
+from scenarios.city import schema as scenario_schema
 from scenarios.expansion import schema as expansion_schema
-from scenarios.files import schema as scenario_schema
+from scenarios.fitting.estimation import schema as specification_schema
 from scenarios.policies import schema as policy_schema
 from scenarios.reading.toml import Section
 

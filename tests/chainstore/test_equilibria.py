@@ -6,7 +6,7 @@ import pytest
 
 import chainstore
 from equilibrium.numerics import checkpoints
-from scenarios.storage.archive import cache_folder
+from scenarios.output.cache_folder import cache_folder
 
 
 @pytest.fixture

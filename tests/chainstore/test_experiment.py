@@ -12,11 +12,12 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import chainstore
+from abm.montecarlo.effects import TABLES
+from abm.solving import paths
 from chainstore.cli.commands.experiment import _grid
-from scenarios.experiments import sweep, workers
-from scenarios.policies import timing
-from scenarios.results import TABLES
-from tests.scenarios.policy_support import change, village
+from scenarios.studies import workers
+from scenarios.studies.sweeps import sweep
+from tests.support.policies import change, village
 from tests.support.worlds import SAMPLES, firm, write_scenario
 
 SMALL = {"runs": 30, "periods": 4}
@@ -111,7 +112,7 @@ chainstore.load("scenario.toml").sweep({COSTS}, **{SMALL}, workers=1, progress=h
     assert reached.strip() == b"third point"
     whole, solved = scenario.sweep(COSTS, **SMALL, workers=1, cache=False), []
     monkeypatch.setattr(
-        sweep, "solve_world", lambda world, *rest: solved.append(world.travel_cost) or timing.solve_world(world, *rest)
+        sweep, "solve_world", lambda world, *rest: solved.append(world.travel_cost) or paths.solve_world(world, *rest)
     )
     with pytest.warns(chainstore.ChainstoreWarning, match="2 of 4 points were done before"):
         resumed = scenario.sweep(COSTS, **SMALL, workers=1)
@@ -123,7 +124,7 @@ def test_a_point_that_fails_is_reported_and_the_rest_are_kept(scenario, monkeypa
     def solve(world, *rest):
         if world.travel_cost == 0.4:
             raise chainstore.SolverError("The best responses cycle.")
-        return timing.solve_world(world, *rest)
+        return paths.solve_world(world, *rest)
 
     monkeypatch.setattr(sweep, "solve_world", solve)
     with pytest.warns(chainstore.ChainstoreWarning, match=r"travel_cost = 0\.4 failed"):
@@ -153,7 +154,7 @@ def test_vary_takes_lists_and_ranges_that_include_their_end():
 def unsolved(command, tmp_path, monkeypatch):
     """The command line beside a scenario, where any solving fails the test."""
     write_scenario(tmp_path, village())
-    monkeypatch.setattr(timing, "solve_cached", lambda *_, **__: pytest.fail("it began to solve"))
+    monkeypatch.setattr(paths, "solve_cached", lambda *_, **__: pytest.fail("it began to solve"))
     return command
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import chainstore
-from scenarios.experiments.workers import Workers
+from scenarios.studies.workers import Workers
 from tests.support.worlds import duopoly, firm, write_scenario
 
 

@@ -19,8 +19,8 @@ from typer.testing import CliRunner
 import chainstore
 from chainstore.cli import app
 from equilibrium.numerics import compiled
-from scenarios.storage.archive import load_arrays, save_arrays
-from scenarios.storage.folder import result_folder
+from scenarios.output.cache_folder import CacheFolder
+from scenarios.output.folder import result_folder
 
 ROOT = Path(__file__).parents[2]
 
@@ -173,5 +173,5 @@ def test_solutions_are_simply_not_kept_without_a_cache_folder(trouble, monkeypat
     monkeypatch.delenv("CHAINSTORE_CACHE")
     monkeypatch.setattr("platformdirs.user_cache_dir", fail)
     with pytest.warns(chainstore.ChainstoreWarning, match="Set CHAINSTORE_CACHE"):
-        save_arrays("game", "key", {"values": np.ones(2)})
-    assert load_arrays("game", "key") is None
+        CacheFolder().save("game", "key", {"values": np.ones(2)})
+    assert CacheFolder().load("game", "key") is None

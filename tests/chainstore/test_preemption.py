@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import chainstore
-from equilibrium.exact.solution import solve_exactly
-from scenarios.experiments.preemption import preemption_grid
-from scenarios.files.scenario import load_scenario
+from equilibrium.dynamic.exact.solution import solve_exactly
+from scenarios.city.scenario import load_scenario
+from scenarios.studies.preemption import preemption_grid
 from visualizations.preemption import preemption_figure
 
 ONE_POINT = {"travel_costs": [0.5], "exit_values": [0], "entry_costs": [1]}

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import chainstore
-from equilibrium.exact.solver import solve_game
-from equilibrium.simulated import solver
-from equilibrium.simulated.mapping import Paths, SimulatedMapping
+from equilibrium.dynamic.exact.solver import solve_game
+from equilibrium.dynamic.simulated import solver
+from equilibrium.dynamic.simulated.mapping import Paths, SimulatedMapping
 from tests.support.games import random_store_game
 from tests.support.plain_game import PlainGame
 

@@ -10,12 +10,12 @@ import pytest
 import tomlkit
 
 import chainstore
-from scenarios.files.chains import firms_of
-from scenarios.files.schema import FirmSection
+from scenarios.city.chains import firms_of
+from scenarios.city.schema import FirmSection
+from scenarios.fitting.starter import guesses
+from scenarios.fitting.starter.grouping import group_names
+from scenarios.fitting.starter.patterns import declared_chains
 from scenarios.reading.layers import Layers
-from scenarios.starter import guesses
-from scenarios.starter.grouping import group_names
-from scenarios.starter.patterns import declared_chains
 
 pytestmark = pytest.mark.filterwarnings("ignore::equilibrium.errors.ChainstoreWarning")
 

@@ -5,9 +5,9 @@ from functools import cache
 import pandas as pd
 import pytest
 
-from equilibrium.exact.solution import solve_exactly
-from scenarios.files.scenario import load_scenario
-from scenarios.state_tables import choices_table, prices_table, states_table
+from equilibrium.dynamic.exact.solution import solve_exactly
+from scenarios.city.scenario import load_scenario
+from scenarios.output.state_tables import choices_table, prices_table, states_table
 from tests.support.worlds import SAMPLES
 
 THREE_FIRMS = SAMPLES / "three-firms.toml"

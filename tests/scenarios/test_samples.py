@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from equilibrium.exact.solution import solve_exactly
-from scenarios.files.scenario import load_scenario
-from scenarios.storage import cache
+from abm.solving import exact
+from equilibrium.dynamic.exact.solution import solve_exactly
+from scenarios.city.scenario import load_scenario
+from scenarios.output.cache_folder import CacheFolder
 from tests.support.worlds import SAMPLES
 
 
@@ -31,9 +32,9 @@ def test_a_cached_solution_of_format_1_still_opens(world, tmp_path, monkeypatch)
     # A key hashes projected distances to the last bit, which differ between machines, so it is pinned here.
     shutil.copytree(SAMPLES / "solution-format-1", tmp_path, dirs_exist_ok=True)
     monkeypatch.setenv("CHAINSTORE_CACHE", str(tmp_path))
-    monkeypatch.setattr(cache, "fingerprint", lambda *parts: "sample")
+    monkeypatch.setattr(exact, "fingerprint", lambda *parts: "sample")
     stages = []
-    saved = cache.solve_cached(world.industry, progress=lambda stage, done: stages.append(stage))
+    saved = exact.solve_cached(world.industry, cache=CacheFolder(), progress=lambda stage, done: stages.append(stage))
     fresh = solve_exactly(world.industry)
     assert not stages
     assert saved.long_run_means() == pytest.approx(fresh.long_run_means(), rel=1e-7)

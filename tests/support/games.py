@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from equilibrium.demand.primitives import PriceGame
 from equilibrium.dynamic.game import DynamicGame
-from equilibrium.prices.game import PriceGame
 
 
 def random_price_game(seed, owner=(0, 0, 1, 1, 2), *, sites=4, cells=13, **fields):
@@ -11,7 +11,7 @@ def random_price_game(seed, owner=(0, 0, 1, 1, 2), *, sites=4, cells=13, **field
     rng, stores = np.random.default_rng(seed), len(owner)
     site_points, cell_points = rng.random((sites, 2)), rng.random((cells, 2))
     drawn = {
-        "travel_cost": rng.uniform(0.2, 1.5) * np.linalg.norm(site_points[:, None] - cell_points, axis=2),
+        "trip_cost": rng.uniform(0.2, 1.5) * np.linalg.norm(site_points[:, None] - cell_points, axis=2),
         "outside_utility": rng.uniform(-0.3, 0.3, cells),
         "taste_dispersion": rng.uniform(0.2, 0.6),
         "population": rng.uniform(0.1, 2.0, (2, cells)),
@@ -39,8 +39,8 @@ def random_store_game(seed, slot_player=(0, 0, 1, 1), *, demand_states=1, **fiel
         "closing_payoff": rng.uniform(-0.2, 0.4, slots),
         "approval": np.ones(slots),
         "too_close": np.zeros((slots, slots), dtype=bool),
-        "capped": np.zeros((0, slots), dtype=bool),
-        "cap": np.zeros(0, dtype=np.int64),
+        "store_cap_slots": np.zeros((0, slots), dtype=bool),
+        "store_cap": np.zeros(0, dtype=np.int64),
         "transition": rng.dirichlet(np.full(demand_states, 2.0), demand_states),
         "discount": 0.9,
         "shocks": "logit",

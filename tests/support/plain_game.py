@@ -84,7 +84,7 @@ class PlainGame:
         game, columns = self.game, [np.ones(self.networks)]
         for slot in self.options[player][1:]:
             barred = (self.filled & game.too_close[slot]).any(axis=1)
-            for members, limit in zip(game.capped, game.cap, strict=True):
+            for members, limit in zip(game.store_cap_slots, game.store_cap, strict=True):
                 barred |= members[slot] & (self.filled[:, members].sum(axis=1) >= limit)
             columns.append(np.where(self.filled[:, slot], 1.0, np.where(barred, 0.0, game.approval[slot])))
         return np.tile(np.column_stack(columns), (self.demand_states, 1))

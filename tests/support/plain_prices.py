@@ -12,7 +12,7 @@ class PlainMarket:
     def __init__(self, game, is_open=None, demand_state=0):
         self.game, self.mu, self.people = game, game.taste_dispersion, game.population[demand_state]
         self.stores = stores = np.arange(len(game.site)) if is_open is None else np.flatnonzero(is_open)
-        self.owner, self.trip = game.owner[stores], game.travel_cost[game.site[stores]]
+        self.owner, self.trip = game.owner[stores], game.trip_cost[game.site[stores]]
         self.spread = np.array([self._mean_distance(chain) for chain in game.chain[stores]])
         self.marginal_cost = game.marginal_cost[stores] + game.spread_marginal_cost[stores] * self.spread
         self.kept = 1 / (1 + game.sales_tax_rate[stores])

@@ -2,7 +2,7 @@
 
 import shapely
 
-from scenarios.files.scenario import load_scenario
+from scenarios.city.scenario import load_scenario
 from tests.support.worlds import duopoly, write_geojson, write_scenario
 
 BANKS = [[(0, 1), (10, 1)], [(0, -1), (10, -1)]]

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import shapely.geometry
 
+from abm.market.regime import Regime
 from abm.model import RetailModel
-from abm.regime import Regime
-from equilibrium.exact.solution import solve_exactly
-from scenarios.files.scenario import load_scenario
+from equilibrium.dynamic.exact.solution import solve_exactly
+from scenarios.city.scenario import load_scenario
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 TOOLS = Path(__file__).parents[2] / "benchmarks/tools"

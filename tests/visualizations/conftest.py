@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 import shapely
 
-from abm.market import market_in_boundary
-from abm.results import Record, Setting
+from abm.market.polygon import market_in_boundary
+from abm.market.setting import Setting
+from abm.results import Record
 
 
 def made_up_record(networks, *, sites=None, slots=None, region=None, grid=(6, 6), name="Test town", states=None):

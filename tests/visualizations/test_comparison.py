@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from matplotlib.text import Text
 
+from abm.montecarlo.effects import Effects
 from equilibrium.errors import InputError
-from scenarios.results import Effects
 from visualizations.comparison import fan_charts, interval_plot, sweep_chart, winners_map
 
 MEASURES = [

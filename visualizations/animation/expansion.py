@@ -11,9 +11,9 @@ from matplotlib.lines import Line2D
 from abm.expansion.results import ExpansionRecord
 from equilibrium.types import Progress, silent
 from visualizations.animation.files import Film, write_film
+from visualizations.animation.layered_figure import Frame, LayeredFigure
 from visualizations.animation.layout import box, write
 from visualizations.animation.panels import RunningChart, table_height
-from visualizations.animation.stage import Frame, Stage
 from visualizations.charts.time_axis import set_time_axis, set_value_axis
 from visualizations.firms import style_of
 from visualizations.maps.basemap import Basemap
@@ -109,7 +109,7 @@ def save_expansion(record: ExpansionRecord, path: str | os.PathLike[str], progre
         panel.xaxis.set_major_formatter("{x:.0f}")
         charts.append(RunningChart(panel, lines, digits=4))
     above = [*picture.artists, *(artist for chart in charts for artist in chart.artists), date]
-    stage = Stage(figure, below=[], overlay=[], above=above)
+    stage = LayeredFigure(figure, below=[], overlay=[], above=above)
 
     def draw(position: int) -> Frame:
         picture.show(2 * position + 1)

@@ -12,8 +12,8 @@ from PIL import Image
 
 from equilibrium.errors import ChainstoreError, InputError
 from equilibrium.types import Floats, Progress
+from visualizations.animation.layered_figure import Frame
 from visualizations.animation.palette import UNCHANGED, Palette
-from visualizations.animation.stage import Frame
 
 _LAST_FRAME_MS = 2500
 

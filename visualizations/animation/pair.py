@@ -11,9 +11,9 @@ from abm.results import Record
 from equilibrium.errors import InputError
 from equilibrium.types import Progress, silent
 from visualizations.animation.files import Film, write_film
+from visualizations.animation.layered_figure import Frame, LayeredFigure
 from visualizations.animation.layout import box, tell_news, write
 from visualizations.animation.panels import RunningChart, table_height
-from visualizations.animation.stage import Frame, Stage
 from visualizations.changes import changes_in
 from visualizations.charts.time_axis import mark_population, population_colours, set_time_axis, set_value_axis
 from visualizations.firms import joint_setting, styles_of_runs
@@ -82,7 +82,7 @@ class PairSlide:
 
         above = [artist for picture in self.maps for artist in picture.markers.artists]
         above += [artist for chart in self._charts for artist in chart.artists]
-        self._stage = Stage(
+        self._stage = LayeredFigure(
             figure,
             below=[picture.basemap.cells for picture in self.maps],
             overlay=[artist for picture in self.maps for artist in picture.overlay],

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from equilibrium.types import Floats
-from visualizations.animation.stage import Frame
+from visualizations.animation.layered_figure import Frame
 
 UNCHANGED = np.uint8(255)
 """The one index that is no colour: it lets the frame before show through."""

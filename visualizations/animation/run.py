@@ -11,9 +11,9 @@ from matplotlib.typing import ColorType
 from abm.results import Record
 from equilibrium.types import Progress, silent
 from visualizations.animation.files import Film, write_film
+from visualizations.animation.layered_figure import Frame, LayeredFigure
 from visualizations.animation.layout import box, tell_news, write
 from visualizations.animation.panels import RunningChart, plot_store_counts, table_height
-from visualizations.animation.stage import Frame, Stage
 from visualizations.changes import changes_in
 from visualizations.charts.time_axis import mark_population, population_colours
 from visualizations.charts.welfare import plot_accounts
@@ -69,7 +69,7 @@ class RunSlide:
 
         running = [artist for chart in self._charts for artist in chart.artists]
         above = [*self._map.markers.artists, *running, self._news, self._period, self._state]
-        self._stage = Stage(figure, below=[self._map.basemap.cells], overlay=self._map.overlay, above=above)
+        self._stage = LayeredFigure(figure, below=[self._map.basemap.cells], overlay=self._map.overlay, above=above)
         inks: list[ColorType] = [INK, MUTED, FAINT, UNINHABITED, *self._bands.values()]
         inks += [style.colour for style in styles.values()]
         inks += [line.get_color() for chart in self._charts for line in chart.lines]

@@ -6,7 +6,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from scenarios.results import Effects
+from abm.montecarlo.effects import Effects
 from visualizations.charts.time_axis import set_time_axis, set_value_axis
 from visualizations.comparison.sheet import MONEY, Sheet, key, mark_changes, say
 from visualizations.comparison.tables import check_policy, has_exact, select

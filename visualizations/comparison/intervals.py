@@ -6,7 +6,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from scenarios.results import Effects
+from abm.montecarlo.effects import Effects
 from visualizations.comparison.sheet import MONEY, Sheet, key, signed
 from visualizations.comparison.tables import has_exact, is_clear, select
 from visualizations.style import FAINT, INK, MUTED, PAPER, shorten

@@ -3,9 +3,9 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
+from abm.montecarlo.effects import Effects
 from equilibrium.errors import InputError, check_choice
-from scenarios.results import Effects
-from scenarios.wording import words
+from equilibrium.wording import words
 from visualizations.comparison.fans import draw_fan, fan_keys
 from visualizations.comparison.intervals import draw_intervals, interval_keys
 from visualizations.comparison.tables import check_policy, select

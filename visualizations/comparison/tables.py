@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from abm.montecarlo.effects import Effects
 from equilibrium.errors import InputError, suggest
-from scenarios.results import Effects
 
 CHANGES = ("difference", "ci_low", "ci_high", "exact_difference")
 _ROUNDING = 1e-9

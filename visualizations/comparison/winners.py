@@ -11,8 +11,8 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
+from abm.montecarlo.effects import Effects
 from equilibrium.types import Floats
-from scenarios.results import Effects
 from visualizations.comparison.sheet import key, signed
 from visualizations.comparison.tables import check_policy, is_clear, select
 from visualizations.maps.basemap import Basemap, polygon_paths, round_down

@@ -11,8 +11,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
-from abm.market import Market
-from abm.results import Setting
+from abm.market.polygon import Market
+from abm.market.setting import Setting
 from visualizations.style import INK, MUTED, PAPER
 
 _MARGIN = 0.02

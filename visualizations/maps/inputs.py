@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from abm.results import Access, Setting
+from abm.market.setting import Access, Setting
 from equilibrium.types import Floats
 from visualizations.firms import firm_styles
 from visualizations.maps.basemap import Basemap, polygon_paths

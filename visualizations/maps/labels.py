@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
-from abm.results import Setting
+from abm.market.setting import Setting
 from equilibrium.types import Floats
 from visualizations.maps.basemap import Basemap
 from visualizations.style import INK, PAPER, shorten

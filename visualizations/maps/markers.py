@@ -11,7 +11,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
 
-from abm.results import Setting
+from abm.market.setting import Setting
 from equilibrium.types import Floats
 from visualizations.changes import Changes, Store, stores_in
 from visualizations.firms import FirmStyle

@@ -11,7 +11,7 @@ from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from abm.results import Setting
+from abm.market.setting import Setting
 from visualizations.changes import Changes
 from visualizations.firms import FirmStyle
 from visualizations.maps.basemap import Basemap, round_down

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from abm.results import Setting
+from abm.market.setting import Setting
 from equilibrium.types import Floats, Ints
 from visualizations.maps.basemap import Basemap
 from visualizations.maps.stills import map_axes

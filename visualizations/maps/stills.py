@@ -3,7 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from abm.results import Record, Setting
+from abm.market.setting import Setting
+from abm.results import Record
 from equilibrium.errors import InputError
 from visualizations.changes import Changes, changes_in
 from visualizations.firms import firm_styles, styles_of_runs

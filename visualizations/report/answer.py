@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from abm.montecarlo.effects import Effects
 from abm.results import Record
-from scenarios.results import Effects
-from scenarios.wording import words
+from equilibrium.wording import counted, words
 from visualizations.comparison.tables import has_exact, is_clear, select
-from visualizations.report.text import Table, Units, counted, figure, share
+from visualizations.report.text import TextTable, Units, figure, share
 
 _MOST_CHAINS = 6
 
@@ -33,9 +33,9 @@ class Answer(NamedTuple):
     title: str
     lead: str
     cards: Sequence[Card]
-    chains: Table
+    chains: TextTable
     notes: Sequence[str] = ()
-    further: Sequence[Table] = ()
+    further: Sequence[TextTable] = ()
     """Folded away at first."""
 
 
@@ -75,7 +75,7 @@ def answer_of_run(record: Record, summary: Mapping[str, Any]) -> Answer:
     return Answer("", lead, cards, chains, [note], further)
 
 
-def _chains_of_run(record: Record, discount: float) -> Table:
+def _chains_of_run(record: Record, discount: float) -> TextTable:
     firms = record.firms.assign(total=record.firms["profit"] * discount ** record.firms["period"])
     by_firm = firms.groupby("firm", sort=False).agg(
         first=("stores", "first"), last=("stores", "last"), profit=("total", "sum")
@@ -84,7 +84,7 @@ def _chains_of_run(record: Record, discount: float) -> Table:
         [firm, f"{first:,}", f"{last:,}", figure(profit)]
         for firm, first, last, profit in by_firm.sort_values("profit", ascending=False).itertuples()
     ]
-    return Table("Each chain", ["Chain", "Stores at first", "At last", "Profit"], rows)
+    return TextTable("Each chain", ["Chain", "Stores at first", "At last", "Profit"], rows)
 
 
 def answer_of_policy(effects: Effects, policy: str, summary: Mapping[str, Any]) -> Answer:
@@ -122,7 +122,7 @@ def answer_of_policy(effects: Effects, policy: str, summary: Mapping[str, Any]) 
     return Answer(policy, lead, cards, chains, notes, further)
 
 
-def changes_table(caption: str, what: str, rows: pd.DataFrame) -> Table:
+def changes_table(caption: str, what: str, rows: pd.DataFrame) -> TextTable:
     """A row for each of `rows`, under its label."""
     further = {"Exact change": "exact_difference"} if has_exact(rows) else {}
     further |= {"For ever": "forever_difference"} if "forever_difference" in rows else {}
@@ -131,7 +131,7 @@ def changes_table(caption: str, what: str, rows: pd.DataFrame) -> Table:
         + [figure(row[column], signed=True) for column in further.values()]
         for name, row in rows.iterrows()
     ]
-    return Table(caption, [what, "Baseline", "Change", "95% interval", *further], cells)
+    return TextTable(caption, [what, "Baseline", "Change", "95% interval", *further], cells)
 
 
 def _card(party: str, row: pd.Series, text: str) -> Card:
@@ -173,7 +173,7 @@ def _on_shoppers(effects: Effects, policy: str, totals: pd.DataFrame) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _chains_of_policy(firms: pd.DataFrame) -> Table:
+def _chains_of_policy(firms: pd.DataFrame) -> TextTable:
     profit, stores = (firms[firms["measure"] == name].set_index("firm") for name in ("profit", "final_stores"))
     profit = profit.sort_values("difference", key=np.abs, ascending=False, kind="stable")
     rows = [
@@ -185,10 +185,10 @@ def _chains_of_policy(firms: pd.DataFrame) -> Table:
         ]
         for firm, row in profit.iterrows()
     ]
-    return Table("Each chain", ["Chain", "Change in profit", "95% interval", "Change in stores"], rows)
+    return TextTable("Each chain", ["Chain", "Change in profit", "95% interval", "Change in stores"], rows)
 
 
-def _split(chains: Table) -> list[Table]:
+def _split(chains: TextTable) -> list[TextTable]:
     if len(rest := chains.rows[_MOST_CHAINS:]) < 3:
         return [chains]
     return [

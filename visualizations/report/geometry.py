@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from matplotlib.transforms import Affine2D
 
-from abm.results import Setting
+from abm.market.setting import Setting
 from visualizations.firms import FirmStyle
 
 _EXTENT = 20_000  # so a city is drawn to about a metre

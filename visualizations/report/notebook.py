@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+from abm.montecarlo.effects import Effects
 from abm.results import Record
-from scenarios.results import Effects
-from scenarios.wording import words
+from equilibrium.wording import counted, words
 from visualizations.comparison.tables import select
 from visualizations.report.answer import answer_of_policy, answer_of_run, changes_table
-from visualizations.report.text import Table, counted, figure, render
+from visualizations.report.text import TextTable, figure, render
 from visualizations.report.trust import how_solved
 
 _MOST_FIRMS = 10
@@ -27,7 +27,7 @@ def of_scenario(name: str, summary: Mapping[str, Any]) -> str:
         sums = {key: sum(firm[key] for firm in rest) for key in ("stores", "slots")}
         firms[_MOST_FIRMS:] = [{"firm": f"{len(rest):,} others", **sums}]
     rows = [[firm["firm"], f"{firm['stores']:,}", f"{firm['slots']:,}"] for firm in firms]
-    return _summary(f"Scenario: {name}", [(lead, Table("", ["Chain", "Stores", "Slots"], rows))])
+    return _summary(f"Scenario: {name}", [(lead, TextTable("", ["Chain", "Stores", "Slots"], rows))])
 
 
 def of_solution(name: str, summary: Mapping[str, Any]) -> str:
@@ -53,9 +53,9 @@ def of_comparison(effects: Effects, summary: Mapping[str, Any]) -> str:
     return _summary(f"Comparison: {effects.setting.name}, {counted(summary['runs'], 'run')}, discounted", parts)
 
 
-def _figures(title: str, figures: Mapping[str, float]) -> Table:
-    return Table("", [title, ""], [[words(name), figure(value)] for name, value in figures.items()])
+def _figures(title: str, figures: Mapping[str, float]) -> TextTable:
+    return TextTable("", [title, ""], [[words(name), figure(value)] for name, value in figures.items()])
 
 
-def _summary(title: str, parts: list[tuple[str, Table]]) -> str:
+def _summary(title: str, parts: list[tuple[str, TextTable]]) -> str:
     return render("notebook.html", title=title, parts=parts)

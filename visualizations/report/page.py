@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from abm.montecarlo.effects import Effects
 from abm.results import Record
-from scenarios.results import Effects
 from visualizations.firms import FirmStyle, styles_of_runs
 from visualizations.report import series
 from visualizations.report.answer import Answer, answer_of_policy, answer_of_run

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.montecarlo.effects import Effects
 from abm.results import Record
-from scenarios.results import Effects
 from visualizations.charts.welfare import ACCOUNT_LINES
 from visualizations.comparison.tables import select
 from visualizations.firms import FirmStyle, moving_firms

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from scenarios.wording import number
+from equilibrium.wording import number
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Units:
         return cls(**summary["scenario"]["units"])
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """Cells are text. Those from column `figures_from` on are set as numbers."""
 
     caption: str
@@ -43,11 +43,6 @@ def share(value: float) -> str:
     if 0 < value < 1e-4:
         return "under 0.01%"
     return f"{value:.0%}" if value >= 0.0995 else f"{100 * value:.2g}%"
-
-
-def counted(count: int, noun: str) -> str:
-    """As in 1 store and 2 stores."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def render(template: str, **values: object) -> str:

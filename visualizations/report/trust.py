@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from scenarios.wording import words
-from visualizations.report.text import Table, Units, counted, share
+from equilibrium.wording import counted, words
+from visualizations.report.text import TextTable, Units, share
 
 _MOST_ENTRIES = 12
 _OF_SCENARIO = {
@@ -19,7 +19,7 @@ _OF_SCENARIO = {
 }
 
 
-def how_made(summary: Mapping[str, Any]) -> Table:
+def how_made(summary: Mapping[str, Any]) -> TextTable:
     """The solver and its error, the runs and the seed."""
     units, rows = Units.of(summary), []
     for name, solved in summary.get("solutions", {"": summary.get("solution")}).items():
@@ -36,7 +36,7 @@ def how_made(summary: Mapping[str, Any]) -> Table:
     rows.append(["Seed", str(summary["seed"])])
     rows.append(["Discounting", f"Each {units.period} counts {discount:g} times the one before."])
     rows.append(["Software", f"chainstore {summary['versions']['chainstore']}"])
-    return Table("How it was computed", (), rows, figures_from=2)
+    return TextTable("How it was computed", (), rows, figures_from=2)
 
 
 def how_solved(solved: Mapping[str, Any]) -> str:
@@ -55,7 +55,7 @@ def how_solved(solved: Mapping[str, Any]) -> str:
     )
 
 
-def assumptions(summary: Mapping[str, Any]) -> list[Table]:
+def assumptions(summary: Mapping[str, Any]) -> list[TextTable]:
     """The policies and the scenario in the words of their files, and the files that were read."""
     tables = []
     for policy in summary["policies"]:
@@ -64,10 +64,10 @@ def assumptions(summary: Mapping[str, Any]) -> list[Table]:
         rows += [
             [words(change["kind"]), _plain(_without(change, "kind")) or "everywhere"] for change in policy["changes"]
         ]
-        tables.append(Table(f"Policy: {policy['name']}", (), rows, figures_from=2))
-    tables.append(Table("The scenario", (), list(_settings(summary["scenario"])), figures_from=2))
+        tables.append(TextTable(f"Policy: {policy['name']}", (), rows, figures_from=2))
+    tables.append(TextTable("The scenario", (), list(_settings(summary["scenario"])), figures_from=2))
     files = [[one["file"], one["sha256"][:16]] for one in summary["inputs"]]
-    return [*tables, Table("Files read", ("File", "Start of its SHA-256"), files, figures_from=2)]
+    return [*tables, TextTable("Files read", ("File", "Start of its SHA-256"), files, figures_from=2)]
 
 
 def _settings(scenario: Mapping[str, Any]) -> Iterator[Sequence[str]]:

@@ -12,8 +12,8 @@ import chainstore
 from chainstore.cli import options
 from chainstore.cli.summaries import show_files
 from chainstore.cli.terminal import say, show_table, working
+from equilibrium.wording import number
 from scenarios.examples import locate
-from scenarios.wording import number
 
 _OUT = Path("calibrated")
 _MOST_SITES = 5
@@ -35,7 +35,7 @@ def calibrate(
 ) -> None:
     """Write a new scenario whose costs and tastes match what you know of the trade."""
     with working(out) as progress:
-        from scenarios.calibration.rewriting import check_replaceable
+        from scenarios.fitting.calibration.rewriting import check_replaceable
 
         check_replaceable(out, [locate(scenario)])
         loaded = chainstore.load(scenario)

@@ -32,7 +32,7 @@ def estimate(
 ) -> None:
     """Estimate a model of entry from where stores are, or the costs of an expansion."""
     with working(out) as progress:
-        from scenarios.files.kinds import kind_of
+        from scenarios.reading.kinds import kind_of
 
         expanding = kind_of(specification, specification=True) == "expansion"
         loaded = chainstore.load_expansion(specification) if expanding else chainstore.load_specification(specification)

@@ -10,13 +10,13 @@ from chainstore.cli import options
 from chainstore.cli.results import show_rows
 from chainstore.cli.summaries import show_files
 from chainstore.cli.terminal import explained, say, working
-from scenarios.wording import number
+from equilibrium.wording import number
 
 
 def is_expansion(context: typer.Context, scenario: str, *taken: str) -> bool:
     """Whether it is one. Then any option but those `taken` is refused, as it would do nothing."""
     with explained():
-        from scenarios.files.kinds import kind_of
+        from scenarios.reading.kinds import kind_of
 
         if kind_of(scenario) != "expansion":
             return False

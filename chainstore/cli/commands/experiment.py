@@ -14,7 +14,7 @@ from chainstore.cli.commands import expansion
 from chainstore.cli.summaries import how_solved, show_files
 from chainstore.cli.terminal import load_to_solve, say, show_table, working
 from equilibrium.errors import LIMITS, InputError
-from scenarios.wording import number, words
+from equilibrium.wording import number, words
 
 _HEADLINE = ("consumer_surplus", "profit", "private_shocks", "public_spending", "welfare", "price", "final_stores")
 _POLICY_HELP = "A policy file, or the NAME of a policy-NAME.toml beside the scenario."

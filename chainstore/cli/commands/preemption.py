@@ -11,7 +11,7 @@ from chainstore.cli import options
 from chainstore.cli.commands import expansion
 from chainstore.cli.summaries import show_files
 from chainstore.cli.terminal import say, show_table, working
-from scenarios.wording import number, words
+from equilibrium.wording import number, words
 
 Values = Annotated[
     list[float] | None, typer.Option(metavar="X", help="A value to try in place of the paper's. Repeat it for more.")

@@ -11,11 +11,11 @@ import chainstore
 from chainstore.cli import options, summaries
 from chainstore.cli.commands import expansion
 from chainstore.cli.terminal import explained, say, show_table, working
-from scenarios.examples import SPECIFICATION, copy, descriptions
-from scenarios.wording import number
+from equilibrium.wording import number
+from scenarios.examples import SPECIFICATION, descriptions
 
 if TYPE_CHECKING:
-    from scenarios.starter.writing import Starter
+    from scenarios.fitting.starter.writing import Starter
 
 _OWN = "From your own files"
 _MOST_CHAINS, _MOST_NAMES = 30, 4
@@ -43,14 +43,16 @@ def init(
     """Write a scenario to edit: from your own zones and stores, or as a copy of an example."""
     if not (zones or stores or people_column or firm_column):
         with explained():
-            file = copy(example or "town", out or Path(example or "town"))
+            from scenarios.output.folder import copy_example
+
+            file = copy_example(example or "town", out or Path(example or "town"))
         command = "estimate" if file.name == SPECIFICATION else "run"
         say(f"Wrote {file}. Edit it, and then: chainstore {command} {shlex.quote(str(file))}")
         return
     with working(folder := out or Path("city")):
         if example or not (zones and stores):
             raise chainstore.InputError("Give both --zones and --stores, or else an example's name.")
-        from scenarios.starter.writing import write_starter
+        from scenarios.fitting.starter.writing import write_starter
 
         written = write_starter(zones, stores, folder, people_column, firm_column)
     _show_chains(written)

@@ -19,10 +19,10 @@ from scipy.special import expit, log_expit
 
 from equilibrium.dynamic.game import unpack_all
 from equilibrium.errors import InputError
-from equilibrium.estimation.bootstrap import bootstrap
-from equilibrium.estimation.identification import check_identified
-from equilibrium.estimation.likelihood import maximise
-from equilibrium.estimation.result import Estimate, Request
+from equilibrium.inference.bootstrap import bootstrap
+from equilibrium.inference.identification import check_identified
+from equilibrium.inference.likelihood import maximise
+from equilibrium.inference.result import Estimate, Request
 from equilibrium.types import Bools, Floats, Ints
 
 _MOST_PAIRS = 10_000  # of locations, for two chains

@@ -15,9 +15,9 @@ from scipy.sparse import csr_array
 from scipy.special import chdtrc
 
 from equilibrium.errors import InputError, note
-from equilibrium.estimation.identification import check_identified
-from equilibrium.estimation.likelihood import maximise, solve_scaled
-from equilibrium.estimation.result import Estimate, Request
+from equilibrium.inference.identification import check_identified
+from equilibrium.inference.likelihood import maximise, solve_scaled
+from equilibrium.inference.result import Estimate, Request
 from equilibrium.numerics.compiled import in_chunks
 from equilibrium.static.counts.lattice import equilibrium
 from equilibrium.static.counts.thresholds import PublicEntry

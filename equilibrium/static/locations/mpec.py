@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from equilibrium.errors import note
-from equilibrium.estimation.bootstrap import bootstrap
-from equilibrium.estimation.identification import check_identified, from_first
-from equilibrium.estimation.likelihood import solve_scaled
-from equilibrium.estimation.result import Estimate, Request
+from equilibrium.inference.bootstrap import bootstrap
+from equilibrium.inference.identification import check_identified, from_first
+from equilibrium.inference.likelihood import solve_scaled
+from equilibrium.inference.result import Estimate, Request
 from equilibrium.numerics.compiled import one_blas_thread
 from equilibrium.static import logit
-from equilibrium.static.locations.sample import Sample
+from equilibrium.static.locations.sample import ObservedLocations
 from equilibrium.static.locations.sqp import End, Local, Point, search
 from equilibrium.types import Bools, Floats
 
@@ -21,7 +21,7 @@ _AS_LIKELY = 1.92  # half the 95% point of a chi-square with one degree of freed
 
 
 def estimate_locations(
-    samples: Sequence[Sample], names: Sequence[str], guess: Floats, strategic: Bools, request: Request
+    samples: Sequence[ObservedLocations], names: Sequence[str], guess: Floats, strategic: Bools, request: Request
 ) -> Estimate:
     """The best maximum from `request.starts` starts.
 
@@ -112,7 +112,7 @@ def _note_rival_maxima(estimate: Estimate, rivals: Sequence[End]) -> None:
 
 
 def _checked_spread(
-    samples: Sequence[Sample], names: Sequence[str], guess: Floats, free: Bools, weights: Floats
+    samples: Sequence[ObservedLocations], names: Sequence[str], guess: Floats, free: Bools, weights: Floats
 ) -> Floats:
     """(parameters,): rough standard errors, after a check that the data can tell the parameters apart.
 

@@ -22,7 +22,7 @@ class Likelihood(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ObservedLocations:
     """The game's second axis holds the nodes at which a market's unobservable is integrated out."""
 
     game: CaptiveGame | RingsGame
@@ -35,9 +35,9 @@ class Sample:
     log_weights: Floats
     """(nodes,)"""
 
-    def take(self, kept: Bools) -> "Sample":
+    def take(self, kept: Bools) -> "ObservedLocations":
         """Some of the markets."""
-        return Sample(
+        return ObservedLocations(
             self.game.take(kept), self.markets[kept], self.counts[kept], self.choosers[kept], self.log_weights
         )
 

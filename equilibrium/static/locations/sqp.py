@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from equilibrium.estimation.likelihood import SETTLED
+from equilibrium.inference.likelihood import SETTLED
 from equilibrium.static import logit
-from equilibrium.static.locations.sample import Sample
+from equilibrium.static.locations.sample import ObservedLocations
 from equilibrium.types import Bools, Floats
 
 _MOST_STEPS = 80
@@ -41,7 +41,9 @@ class End(NamedTuple):
 class Local:
     """One sample around a point. The linearised constraints hold if v changes by `directions @ (step in θ, 1)`."""
 
-    def __init__(self, sample: Sample, parameters: Floats, values: Floats, free: Bools, weights: Floats) -> None:
+    def __init__(
+        self, sample: ObservedLocations, parameters: Floats, values: Floats, free: Bools, weights: Floats
+    ) -> None:
         self.sample, self.parameters, self.values, self.free = sample, parameters, values, free
         self.weights, self.at = weights[sample.markets], sample.likelihood(values)
         self.features = sample.game.features(self.at.chances)
@@ -114,7 +116,7 @@ class Local:
         return at.gradient + by_values, self.weights @ (row @ game.features(at.chances)).sum(axis=(1, 2))
 
 
-def search(samples: Sequence[Sample], start: Point, free: Bools, weights: Floats) -> End:
+def search(samples: Sequence[ObservedLocations], start: Point, free: Bools, weights: Floats) -> End:
     """Climb in the `free` parameters. `weights` are by market."""
     point, multipliers, height = start, list[Floats](), -np.inf
     for _ in range(_MOST_STEPS):

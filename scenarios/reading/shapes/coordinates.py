@@ -10,7 +10,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from equilibrium.errors import InputError, note
+from equilibrium.errors import InputError, blame, note
 from equilibrium.types import Floats
 from scenarios.reading.remote import check_crs_text
 from scenarios.reading.shapes import grids
@@ -20,7 +20,6 @@ from scenarios.reading.source import DataFile
 from scenarios.reading.table import NoCoordinatesError, Table
 from scenarios.reading.text.names import cell_text, folded
 from scenarios.reading.text.numbers import read_number
-from scenarios.reading.toml import blame
 
 NO_CRS = "none"
 _LON_LAT = "EPSG:4326"

@@ -8,7 +8,7 @@ import shapely
 
 from equilibrium.errors import InputError, note
 from equilibrium.types import Bools, Floats
-from scenarios.reading.shapes.slips import at_origin, unswapped
+from scenarios.reading.shapes.impossible import at_origin, unswapped
 from scenarios.reading.table import Table
 
 WIDEST_PLACE = 500.0  # metres: a shopping centre, with its entrances

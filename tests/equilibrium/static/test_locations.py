@@ -9,13 +9,13 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from equilibrium.errors import ChainstoreWarning
-from equilibrium.estimation.result import Estimate, Request
+from equilibrium.inference.result import Estimate, Request
 from equilibrium.static import logit
 from equilibrium.static.entry import EntryGame
 from equilibrium.static.locations.captive import CaptiveGame
 from equilibrium.static.locations.mpec import _note_rival_maxima, estimate_locations
 from equilibrium.static.locations.rings import RingsGame
-from equilibrium.static.locations.sample import Sample
+from equilibrium.static.locations.sample import ObservedLocations
 from equilibrium.static.locations.sqp import End, Point
 
 DISTANCE = np.abs(np.arange(5.0)[:, None] - np.arange(5))
@@ -125,7 +125,7 @@ def test_the_constrained_maximum_is_that_of_the_nested_problem():
     game, names = rings(150, effects), list("abcdefghi")
     chances = equilibrium(game, OF_RINGS)[np.arange(150), rng.integers(2, size=150)].reshape(150, 2, 5)
     counts = rng.multinomial([2, 1], np.append(chances, np.zeros((150, 2, 1)), axis=2))
-    sample = Sample(
+    sample = ObservedLocations(
         game,
         np.arange(150),
         counts[..., :5].reshape(150, 1, 10) * 1.0,

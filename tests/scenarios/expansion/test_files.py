@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pyproj import Geod
 
 import chainstore
-from scenarios.files.outlets import opening_months
+from scenarios.city.outlets import opening_months
 from scenarios.reading.layers import Layers
 from tests.support.plain_expansion import SAMPLE
 from tests.support.worlds import TOOLS

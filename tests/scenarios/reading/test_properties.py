@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from equilibrium.errors import InputError
 from scenarios.reading.text.numbers import read_number
-from scenarios.reading.text.slips import mended
+from scenarios.reading.text.toml_mending import mended
 
 pytestmark = pytest.mark.filterwarnings("ignore::equilibrium.errors.ChainstoreWarning")
 seeded = settings(

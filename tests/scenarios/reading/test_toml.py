@@ -7,8 +7,8 @@ import pytest
 import tomlkit
 
 from equilibrium.errors import ChainstoreWarning, InputError
-from scenarios.files.schema import ScenarioFile
-from scenarios.reading.text.slips import mended
+from scenarios.city.schema import ScenarioFile
+from scenarios.reading.text.toml_mending import mended
 from scenarios.reading.toml import read_toml, respell_keys, toml_text, validate
 
 CLEAN = """name = "Zürich, 1,5 km"  # made-up numbers, like 0,9 or “this”

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import chainstore
-from scenarios.storage.record import read_record
+from scenarios.output.record import read_record
 from tests.support.worlds import SAMPLES
 from visualizations.report import series
 

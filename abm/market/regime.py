@@ -1,0 +1,52 @@
+"""What holds in a period: a world, and the strategy that its firms follow."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from abm.market.world import World
+from equilibrium.dynamic.industry import sum_by
+from equilibrium.dynamic.strategy import Strategy
+from equilibrium.prices.bertrand import Outcomes
+from equilibrium.types import Floats, Network
+
+_REMEMBERED_NETWORKS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """The price equilibrium of one state."""
+
+    outcome: Outcomes
+    """A batch of one network."""
+    by_firm: Floats
+    """(firms, 6): stores, demand, revenue, variable profit, fixed costs and public spending."""
+
+
+@dataclass(frozen=True, eq=False)
+class Regime:
+    """Models that share a regime share the prices that it has solved."""
+
+    world: World
+    strategy: Strategy
+
+    @cached_property
+    def clear_prices(self) -> Callable[[Network, int], Clearing]:
+        """`clear_prices(network, demand_state)`: the Bertrand outcome, memoised."""
+        return lru_cache(_REMEMBERED_NETWORKS)(self._clear_prices)
+
+    def __reduce__(self) -> tuple[type, tuple[World, Strategy]]:
+        return Regime, (self.world, self.strategy)  # the memo cannot be sent to a worker
+
+    def _clear_prices(self, network: Network, demand_state: int) -> Clearing:
+        industry = self.world.industry
+        outcome = industry.bertrand.solve(self.world.open_stores(network), demand_state)
+        by_store = np.concatenate(industry.operating_accounts(outcome))
+        return Clearing(outcome, sum_by(by_store, industry.prices.chain, len(self.world.firms)).T)
+
+
+def regime_in(regimes: Sequence[Regime], period: int) -> Regime:
+    """`regimes` has one entry for each period, and its last holds for ever."""
+    return regimes[min(period, len(regimes) - 1)]

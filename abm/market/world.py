@@ -1,0 +1,331 @@
+"""Everything that a model is about, by name; and its translation into the solvers' arrays."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from abm.market.networks import read_network, slot_label, write_network
+from abm.market.polygon import Market
+from abm.market.setting import Access, Setting
+from equilibrium.demand.primitives import PriceGame
+from equilibrium.dynamic.chance.draws import draw_key
+from equilibrium.dynamic.game import STAY, DynamicGame, pack, pack_all, unpack, unpack_all
+from equilibrium.dynamic.industry import Industry
+from equilibrium.errors import check_choice
+from equilibrium.types import Bools, Floats, Ints, Keys, Network
+
+UNREGULATED = {
+    "entry_transfer": 0.0,
+    "exit_transfer": 0.0,
+    "operating_transfer": 0.0,
+    "unit_tax": 0.0,
+    "sales_tax_rate": 0.0,
+    "price_cap": np.inf,
+    "approval": 1.0,
+}
+"""The columns of `World.stores` that only policies change. A transfer is public money paid to the firm."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spacing:
+    """None of these stores may open within `distance` of one of the `neighbours`. Both are masks over the stores."""
+
+    stores: Bools
+    neighbours: Bools
+    distance: float
+
+
+@dataclass(frozen=True, eq=False)
+class StoreCap:
+    """None of these stores, a mask over all stores, may open while `limit` or more of them are open."""
+
+    stores: Bools
+    limit: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Travel:
+    """Trips that are not straight lines. All but their length is only to show, and only for roads."""
+
+    length: Floats
+    """(sites, cells); infinite where there is no way."""
+    roads: Floats | None = None
+    """(segments, 2 ends, 2)"""
+    stubs: Floats | None = None
+    """The same for the roads that were left out."""
+    legs: Floats | None = None
+    """(cells,): the distance to the road; infinite on land that has none."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class World:
+    """A market, its firms and the rules. Money and distance are in the scenario's units."""
+
+    name: str
+    market: Market
+    sites: gpd.GeoSeries
+    """Points, indexed by name."""
+    firms: tuple[str, ...]
+    stores: pd.DataFrame
+    """A row for each store that is or could be open, in the order of firms and then of sites.
+
+    Columns: `firm`, `site`, `owner` (the firm that decides for it), `origin` (its firm before any sale), `movable` (it
+    is a slot), `open` (at the start), `uniform` (it charges its chain's one price), the qualities and costs of a
+    scenario file, `UNREGULATED`, and `number` (among its firm's stores at the site, from 1).
+    """
+    populations: tuple[str, ...]
+    """The names of the demand states."""
+    population: Floats
+    """(demand states, cells)"""
+    transition: Floats
+    travel_cost: float
+    taste_dispersion: float
+    outside_utility: float
+    discount: float
+    shocks: Literal["logit", "normal"]
+    shock_scale: float
+    travel: Travel | None = None
+    """None for straight lines."""
+    trip_unit: str = ""
+    """That of `trip_length`, `max_distance` and `travel_cost`. By default, the market's unit of distance."""
+    max_distance: float | None = None
+    travel_cost_factor: Floats | float = 1.0
+    """(cells,): each cell's travel cost over `travel_cost`."""
+    outside_utility_shift: Floats | float = 0.0
+    """(cells,): each cell's outside utility less `outside_utility`."""
+    price_selection: Literal["lowest", "highest"] = "lowest"
+    moves: Literal["next_period", "same_period"] = "next_period"
+    spacings: tuple[Spacing, ...] = ()
+    store_caps: tuple[StoreCap, ...] = ()
+    price_zones: tuple[Bools, ...] = ()
+    """Masks over the stores. A chain's stores in one of them charge one price, and zones that overlap become one."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "trip_unit", self.trip_unit or self.market.distance_unit)
+        if self.spacings:
+            self.market.check_map("a minimum distance between stores")
+        for name in ("spread_fixed_cost", "spread_marginal_cost"):
+            if self.column(name).any():
+                self.market.check_map(f"`{name}`")
+
+    @cached_property
+    def store_names(self) -> list[tuple[str, str]]:
+        """(firm, site) for each store."""
+        return list(zip(self.stores["firm"], self.stores["site"], strict=True))
+
+    @cached_property
+    def slot_store(self) -> Ints:
+        """(slots,): rows of `stores`."""
+        return np.flatnonzero(self.stores["movable"].to_numpy(bool))
+
+    @cached_property
+    def slot_names(self) -> list[tuple[str, str]]:
+        """(firm, site) for each slot."""
+        return [self.store_names[store] for store in self.slot_store]
+
+    @cached_property
+    def slot_labels(self) -> list[str]:
+        """How the text of a network writes each slot."""
+        slots = self.stores.iloc[self.slot_store]
+        return list(map(slot_label, slots["firm"], slots["site"], slots["number"]))
+
+    @cached_property
+    def store_key(self) -> list[str]:
+        """The columns that tell stores apart."""
+        return ["firm", "site", *(["number"] if (self.stores["number"] > 1).any() else [])]
+
+    @property
+    def setting(self) -> Setting:
+        """What results keep of the world."""
+        return Setting(
+            name=self.name,
+            market=self.market,
+            sites=self.sites,
+            firms=self.firms,
+            slots=tuple(dict.fromkeys(self.slot_names)),
+            trip_unit=self.trip_unit,
+            access=self.access,
+        )
+
+    @cached_property
+    def access(self) -> Access:
+        """Who can get where at the start."""
+        standing = self.sites.index.isin(self.stores.loc[self.stores["open"], "site"])
+        return Access(
+            unserved=(self.population[0] > 0) & ~self.in_reach[standing].any(axis=0),
+            unvisited=self.in_reach[:, self.population.any(axis=0)].sum(axis=1) == 0,
+            roads=self.travel.roads if self.travel else None,
+            stubs=self.travel.stubs if self.travel else None,
+        )
+
+    @cached_property
+    def players(self) -> tuple[str, ...]:
+        """The owners that open and close stores."""
+        deciding = set(self.stores["owner"].iloc[self.slot_store])
+        return tuple(firm for firm in self.firms if firm in deciding)
+
+    @cached_property
+    def owners(self) -> tuple[str, ...]:
+        """All firms, with the players first."""
+        return (*self.players, *(firm for firm in self.firms if firm not in self.players))
+
+    @cached_property
+    def action_names(self) -> list[tuple[str, str]]:
+        """(firm, site) for each action; the site is empty for staying."""
+        stays = iter(self.players)
+        return [
+            (next(stays), "") if slot == STAY else self.slot_names[slot] for slot in self.industry.moves.action_slot
+        ]
+
+    @cached_property
+    def action_keys(self) -> Keys:
+        """(actions,): what ties each action's random draws to its firm and site."""
+        slots = self.industry.moves.action_slot
+        names = [
+            name if slot == STAY else self._slot_origins[slot]
+            for name, slot in zip(self.action_names, slots, strict=True)
+        ]
+        return np.array([draw_key(*name) for name in names], dtype=np.uint64)
+
+    @cached_property
+    def _slot_origins(self) -> list[tuple[str, ...]]:
+        """What identifies each slot across policies."""
+        slots = self.stores.iloc[self.slot_store]
+        names = zip(slots["origin"], slots["site"], slots["number"], strict=True)
+        return [(firm, site, str(number)) if number > 1 else (firm, site) for firm, site, number in names]
+
+    def inherit(self, earlier: "World", filled: Bools) -> Bools:
+        """Carry networks (networks, slots) of an earlier world into this one. A new slot is as at the start."""
+        inherited = self.industry.at_start(len(filled)).filled
+        place = {name: slot for slot, name in enumerate(earlier._slot_origins)}
+        for slot, name in enumerate(self._slot_origins):
+            if name in place:
+                inherited[:, slot] = filled[:, place[name]]
+        return inherited
+
+    def inherit_all(self, earlier: "World") -> Ints:
+        """The network here for each network of an earlier world."""
+        slots = len(earlier.slot_store)
+        return pack_all(self.inherit(earlier, unpack_all(np.arange(1 << slots), slots)))
+
+    @cached_property
+    def site_zone(self) -> Ints:
+        """(sites,): the zone that each lies in, or −1."""
+        site, zone = self.market.zones.sindex.query(self.sites.to_numpy(), predicate="intersects", sort=True)
+        found = np.full(len(self.sites), -1)
+        found[site[::-1]] = zone[::-1]  # on a border, the first zone
+        return found
+
+    @cached_property
+    def site_points(self) -> Floats:
+        """(sites, 2); NaN if the market has no map."""
+        return np.column_stack([self.sites.x, self.sites.y])
+
+    @cached_property
+    def trip_length(self) -> Floats:
+        """(sites, cells), in `trip_unit`; infinite where there is no way."""
+        return self.travel.length if self.travel else self.market.distances(self.site_points, self.market.points)
+
+    @cached_property
+    def in_reach(self) -> Bools:
+        """(sites, cells): there is a way, and it is not longer than `max_distance`."""
+        return self.trip_length <= self.max_distance if self.max_distance else np.isfinite(self.trip_length)
+
+    def network_name(self, network: Network) -> str:
+        """The open slots as `firm@site`, joined by semicolons; or `none`."""
+        return write_network(network, self.slot_labels)
+
+    def network_of(self, slots: str | Iterable[tuple[str, str]]) -> Network:
+        """The network with these slots open, given as pairs (firm, site) or as `network_name` writes them."""
+        if isinstance(slots, str):
+            return read_network(slots, self.slot_labels)
+        counts, known = Counter((firm, site) for firm, site in slots), self.slot_labels
+        names = [slot_label(*pair, number + 1) for pair, count in counts.items() for number in range(count)]
+        return sum({1 << known.index(check_choice("slot", name, known)) for name in names})
+
+    def open_stores(self, network: Network) -> Bools:
+        """(1, stores): a network as the price solver takes it."""
+        return self.industry.open_stores(unpack(network, len(self.slot_store))[None])
+
+    def column(self, name: str) -> Floats:
+        """(stores,): a numeric column of `stores`."""
+        return np.array(self.stores[name], dtype=float)
+
+    @cached_property
+    def industry(self) -> Industry:
+        """The same world as arrays."""
+        prices, slots = self._price_game(), self.slot_store
+        spread_fixed_cost = np.zeros(len(self.firms))
+        spread_fixed_cost[prices.chain] = self.column("spread_fixed_cost")
+        return Industry(
+            prices=prices,
+            moves=self._dynamic_game(prices),
+            slot_store=slots,
+            fixed_cost=self.column("fixed_cost"),
+            spread_fixed_cost=spread_fixed_cost,
+            operating_transfer=self.column("operating_transfer"),
+            opening_transfer=self.column("entry_transfer")[slots],
+            closing_transfer=self.column("exit_transfer")[slots],
+            start=pack(self.stores["open"].to_numpy(bool)[slots]),
+        )
+
+    def _price_game(self) -> PriceGame:
+        chain, uniform = _positions(self.stores["firm"], self.firms), self.stores["uniform"].to_numpy(bool)
+        price_group = np.arange(len(chain))
+        for zone in (uniform, *self.price_zones):
+            for firm in np.unique(chain[zone]):
+                members = np.isin(price_group, price_group[zone & (chain == firm)])
+                price_group[members] = members.argmax()
+        rate, never = self.travel_cost * self.travel_cost_factor, np.full(self.in_reach.shape, np.inf)
+        return PriceGame(
+            trip_cost=np.multiply(rate, self.trip_length, out=never, where=self.in_reach),
+            outside_utility=np.full(len(self.market.points), float(self.outside_utility)) + self.outside_utility_shift,
+            taste_dispersion=float(self.taste_dispersion),
+            population=self.population,
+            site_distance=self.market.distances(self.site_points, self.site_points),
+            site=_positions(self.stores["site"], self.sites.index),
+            chain=chain,
+            owner=_positions(self.stores["owner"], self.owners),
+            price_group=price_group,
+            quality=self.column("quality"),
+            marginal_cost=self.column("marginal_cost"),
+            spread_marginal_cost=self.column("spread_marginal_cost"),
+            unit_tax=self.column("unit_tax"),
+            sales_tax_rate=self.column("sales_tax_rate"),
+            price_cap=self.column("price_cap"),
+            selection=self.price_selection,
+        )
+
+    def _dynamic_game(self, prices: PriceGame) -> DynamicGame:
+        slots, permanent = self.slot_store, ~self.stores["movable"].to_numpy(bool)
+        apart = prices.site_distance[np.ix_(prices.site[slots], prices.site)]
+        too_close = np.zeros(apart.shape, dtype=bool)
+        for rule in self.spacings:
+            too_close |= (apart < rule.distance) & rule.stores[slots, None] & rule.neighbours
+        too_close[np.arange(len(slots)), slots] = False
+        caps = self.store_caps
+        return DynamicGame(
+            slot_player=prices.owner[slots],
+            opening_payoff=(self.column("entry_transfer") - self.column("entry_cost"))[slots],
+            closing_payoff=(self.column("exit_transfer") + self.column("exit_value"))[slots],
+            approval=np.where(too_close[:, permanent].any(axis=1), 0.0, self.column("approval")[slots]),
+            too_close=too_close[:, slots],
+            store_cap_slots=np.array([cap.stores[slots] for cap in caps], dtype=bool).reshape(len(caps), len(slots)),
+            store_cap=np.array([cap.limit - cap.stores[permanent].sum() for cap in caps], dtype=np.int64),
+            transition=self.transition,
+            discount=float(self.discount),
+            shocks=self.shocks,
+            shock_scale=float(self.shock_scale),
+            same_period=self.moves == "same_period",
+            follows=np.where(self.column("number")[slots] > 1, np.arange(len(slots)) - 1, -1),
+        )
+
+
+def _positions(names: pd.Series, among: object) -> Ints:
+    return pd.Index(among).get_indexer(names).astype(np.int64)

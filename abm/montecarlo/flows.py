@@ -1,0 +1,181 @@
+"""What happens in a period, averaged over states: the step that simulated and exact results have in common."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import scipy.sparse
+
+from abm.market.world import World
+from equilibrium.demand.interface import BY_ZONE
+from equilibrium.dynamic.game import STAY, pack_all
+from equilibrium.dynamic.industry import sum_by
+from equilibrium.dynamic.play import Played
+from equilibrium.dynamic.strategy import States
+from equilibrium.numerics.compiled import in_chunks
+from equilibrium.types import Bools, Floats, Ints
+
+BY_STORE = ("stores", "demand", "revenue", "variable_profit", "fixed_costs", "public_spending")
+BY_MARKET = ("consumer_surplus", "travel_cost", "concentrated_demand")
+_STATES_PER_CHUNK = 128
+_REMEMBERED_NUMBERS = 1 << 24
+_REMEMBERED: WeakKeyDictionary[World, dict[bool, tuple[np.ndarray, ...]]] = WeakKeyDictionary()
+_ZONE_TOTALS: WeakKeyDictionary[World, Callable[[Bools, Floats, int], Floats]] = WeakKeyDictionary()
+
+
+class Weights(NamedTuple):
+    """How to average over states."""
+
+    matrix: Any
+    """(samples, states), dense or sparse by column."""
+    by_zone: bool = True
+
+
+class Trade(NamedTuple):
+    """What prices determine. The first axis is the samples."""
+
+    by_store: Floats
+    """(samples, `BY_STORE`, stores)"""
+    by_market: Floats
+    """(samples, `BY_MARKET`)"""
+    site_has_store: Floats
+    """(samples, sites)"""
+    by_zone: Floats
+    """(samples, `BY_ZONE`, zones); without zones unless asked for."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """One period. A sample is the mean of a group of runs, or an exact expectation."""
+
+    world: World
+    trade: Trade
+    openings: Floats
+    """(samples, slots)"""
+    closings: Floats
+    shocks: Floats
+    """(samples, players)"""
+    cancelled_shocks: Floats
+    """(samples,): the part of all the players' shocks that they gain from openings that are cancelled."""
+
+    @classmethod
+    def nothing(cls, world: World) -> "Flows":
+        """Flows with no samples."""
+        shapes = (len(BY_STORE), len(world.stores)), (len(BY_MARKET),), (len(world.sites),)
+        trade = Trade(*(np.zeros((0, *shape)) for shape in (*shapes, (len(BY_ZONE), len(world.market.zones)))))
+        no_moves = np.zeros((0, len(world.slot_store)))
+        return cls(world, trade, no_moves, no_moves, np.zeros((0, len(world.players))), np.zeros(0))
+
+
+def average_trade(world: World, states: States, weights: Sequence[Weights]) -> list[Trade]:
+    """Price each state once, and average the outcomes by each of `weights`."""
+    stores, zones = len(world.stores), len(world.market.zones)
+    features = _remembering(world, any(by_zone for _, by_zone in weights))
+
+    def work(start: int, stop: int) -> list[Floats]:
+        narrow, wide = features(states.take(slice(start, stop)))
+        parts = [(matrix[:, start:stop], by_zone) for matrix, by_zone in weights]
+        return [
+            product for part, by_zone in parts for product in (part @ narrow, part @ wide[:, : None if by_zone else 0])
+        ]
+
+    chunks = in_chunks(work, len(states.demand_state), _STATES_PER_CHUNK)
+    totals = next(chunks)
+    for products in chunks:
+        for total, product in zip(totals, products, strict=True):
+            total += product
+    averages = []
+    for narrow, wide in zip(totals[::2], totals[1::2], strict=True):
+        by_store, by_market, by_site = np.split(narrow, np.cumsum([len(BY_STORE) * stores, len(BY_MARKET)]), axis=1)
+        by_zone = wide.reshape(len(wide), len(BY_ZONE), zones if wide.size else 0)
+        averages.append(Trade(by_store.reshape(len(narrow), len(BY_STORE), stores), by_market, by_site, by_zone))
+    return averages
+
+
+def _remembering(world: World, by_zone: bool) -> Callable[[States], Sequence[Floats]]:
+    """`_features`, taken only once for each state of a small game, whose runs return to the same states."""
+    game, widths = world.industry.moves, _widths(world, by_zone)
+    if game.states * sum(widths) > _REMEMBERED_NUMBERS:
+        return lambda states: _features(world, states, by_zone)
+    tables = _REMEMBERED.setdefault(world, {})
+    if by_zone not in tables:
+        tables[by_zone] = np.zeros(game.states, dtype=bool), *(np.empty((game.states, width)) for width in widths)
+    known, narrow, wide = tables[by_zone]
+
+    def features(states: States) -> Sequence[Floats]:
+        row = states.demand_state << game.slots | pack_all(states.filled)
+        if len(new := np.flatnonzero(~known[row])):
+            narrow[row[new]], wide[row[new]] = _features(world, states.take(new), by_zone)
+            known[row[new]] = True
+        return narrow[row], wide[row]
+
+    return features
+
+
+def _widths(world: World, by_zone: bool) -> tuple[int, int]:
+    narrow = len(BY_STORE) * len(world.stores) + len(BY_MARKET) + len(world.sites)
+    return narrow, len(BY_ZONE) * len(world.market.zones) if by_zone else 0
+
+
+def _features(world: World, states: States, by_zone: bool) -> tuple[Floats, Floats]:
+    """The fields of `Trade` for each state, flattened: the first three, and the last."""
+    industry, game, count = world.industry, world.industry.prices, len(states.demand_state)
+    narrow, wide = (np.empty((count, width)) for width in _widths(world, by_zone))
+    for demand_state in np.unique(states.demand_state):
+        rows = states.demand_state == demand_state
+        found = industry.bertrand.solve(industry.open_stores(states.filled[rows]), demand_state)
+        sold = sum_by(found.demand, game.owner, len(world.firms))
+        concentrated = (sold**2).sum(axis=1) / np.maximum(sold.sum(axis=1), 1e-300)
+        has_store = sum_by(found.is_open, game.site, len(world.sites)) > 0
+        of_market = found.consumer_surplus, found.total_travel_cost, concentrated
+        narrow[rows] = np.column_stack([*industry.operating_accounts(found), *of_market, has_store])
+        if by_zone:
+            totals = _zone_totals(world)(found.is_open, found.price, demand_state)
+            wide[rows] = totals.reshape(len(sold), -1)
+    return narrow, wide
+
+
+def _zone_totals(world: World) -> Callable[[Bools, Floats, int], Floats]:
+    if world not in _ZONE_TOTALS:
+        model, market = world.industry.bertrand.model, world.market
+        _ZONE_TOTALS[world] = model.zone_totals(market.cell_zone, len(market.zones), world.trip_length)
+    return _ZONE_TOTALS[world]
+
+
+def average_runs(world: World, played: Played, groupings: Sequence[tuple[Ints, bool]]) -> list[Flows]:
+    """Average a period within groups of runs, once for each grouping: the group of runs 0, 1, ..., and `by_zone`."""
+    states, state = _after_moves(played) if world.industry.moves.same_period else (played.states, played.state)
+    weights = []
+    for group, by_zone in groupings:
+        size = np.bincount(group)
+        counts = scipy.sparse.csc_array(
+            (np.ones(len(group)), (group, state[: len(group)])), shape=(len(size), len(states.filled))
+        )
+        counts.data /= size[counts.indices]
+        weights.append(Weights(counts, by_zone))
+    trades = average_trade(world, states, weights)
+    return [
+        Flows(world, trade, *_average_moves(played, group)) for trade, (group, _) in zip(trades, groupings, strict=True)
+    ]
+
+
+def _after_moves(played: Played) -> tuple[States, Ints]:
+    """The distinct states once the firms have moved, and each run's row there."""
+    runs = played.states.take(played.state)
+    run, player = np.nonzero(played.moved != STAY)
+    runs.filled[run, played.moved[run, player]] ^= True
+    return runs.distinct()
+
+
+def _average_moves(played: Played, group: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+    size, slots, players = np.bincount(group)[:, None], played.states.filled.shape[1], played.moved.shape[1]
+    run, player = np.nonzero(played.moved[: len(group)] != STAY)
+    slot = played.moved[run, player]
+    closed = played.states.filled[played.state[run], slot]
+    moves = np.bincount((closed * len(size) + group[run]) * slots + slot, minlength=2 * len(size) * slots)
+    openings, closings = moves.reshape(2, len(size), slots) / size
+    shocks = [np.bincount(group, played.shock[: len(group), player]) for player in range(players)]
+    cancelled = np.bincount(group, played.cancelled_shock[: len(group)]) / size[:, 0]
+    return openings, closings, np.reshape(shocks, (players, len(size))).T / size, cancelled

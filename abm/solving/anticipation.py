@@ -1,0 +1,91 @@
+"""How firms play before a policy that they know is coming, and where play stands when a policy starts."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from abm.market.regime import Regime
+from abm.market.world import World
+from equilibrium.dynamic.approximate.horizon import Ending, fit_backwards
+from equilibrium.dynamic.approximate.sampling import draw, joined, new_seed, one_move_away, walk
+from equilibrium.dynamic.approximate.solution import ApproximateSolution
+from equilibrium.dynamic.approximate.strategy import ApproximateStrategy
+from equilibrium.dynamic.exact.horizon import solve_backwards
+from equilibrium.dynamic.exact.solution import ExactSolution
+from equilibrium.dynamic.game import pack_all, unpack_all
+from equilibrium.dynamic.strategy import States
+from equilibrium.types import Bools, Floats, Progress
+
+Solved = ExactSolution | ApproximateSolution | None
+Values = Callable[[str], Floats]
+"""From a firm's name to its value as an owner, (demand states, networks)."""
+
+_ARRIVALS, _NEAR_ARRIVALS = 4000, 200
+
+
+def anticipate(
+    earlier: tuple[Regime, Solved], later: tuple[Regime, Solved], periods: int, seed: Sequence[int], progress: Progress
+) -> tuple[Regime, ...]:
+    """The regimes of the periods before the later takes the place of the earlier. Exact ones need their solutions."""
+    (before, old), (after, new), world = earlier, later, earlier[0].world
+
+    def gains(before: Regime, after: Regime, filled: Bools) -> Floats:
+        inherited = after.world.inherit(world, filled)
+        return _gains(world, _values(before, old, filled), after.world, _values(after, new, inherited))
+
+    def ending(before: Regime, after: Regime) -> Ending:
+        assert isinstance(before.strategy, ApproximateStrategy)
+        return Ending(before.strategy, lambda filled: gains(before, after, filled))
+
+    if isinstance(before.strategy, ApproximateStrategy):
+        endings = ending(before, after), ending(rough_regime(before), rough_regime(after))
+        return tuple(Regime(world, strategy) for strategy in fit_backwards(*endings, periods, seed))
+    assert isinstance(old, ExactSolution)
+    slots = len(world.slot_store)
+    gain = gains(before, after, unpack_all(np.arange(1 << slots), slots))[:, :, : len(world.players)].swapaxes(1, 2)
+    strategies = solve_backwards(old, old.equilibrium.strategy.values + gain, periods, progress)
+    return tuple(Regime(world, strategy) for strategy in strategies)
+
+
+def rough_regime(regime: Regime) -> Regime:
+    """The same world, played by the approximate solver's strategy from before it was refined."""
+    rough = regime.strategy.rough if isinstance(regime.strategy, ApproximateStrategy) else None
+    return Regime(regime.world, rough) if rough else regime
+
+
+def arrivals(regimes: Sequence[Regime], later: World, seed: int) -> States:
+    """A sample of the states in which the `later` world begins, after a period under each of the regimes.
+
+    A few are a move away from where play leads, as firms weigh those networks too when they prepare for the change.
+    """
+    world, rng = regimes[0].world, np.random.default_rng([seed])
+    states = world.industry.at_start(_ARRIVALS)
+    strategies = [regime.strategy for regime in regimes]
+    *_, (_, states) = walk(world.industry.moves, strategies, states, new_seed(rng))
+    if world.players:
+        nearby = one_move_away(world.industry.moves, strategies[-1], draw(states, _NEAR_ARRIVALS, rng), rng)
+        states = joined([states, nearby])
+    return States(later.inherit(world, states.filled), states.demand_state)
+
+
+def _values(regime: Regime, solved: Solved, filled: Bools) -> Values:
+    place = regime.world.owners.index
+    if isinstance(regime.strategy, ApproximateStrategy):
+        fitted = regime.strategy.values(filled)
+        return lambda firm: fitted[:, :, place(firm)]
+    assert isinstance(solved, ExactSolution)
+    return lambda firm: solved.owner_value(place(firm))[:, pack_all(filled)]
+
+
+def _gains(old: World, before: Values, new: World, after: Values) -> Floats:
+    """(demand states, networks, owners): what each player of the old world gains as the policy starts; 0 for the rest.
+
+    Firms that merge split the gain equally, as in Nash bargaining: each gets an equal part of what the merged firm's
+    value exceeds the sum of theirs by.
+    """
+    owner_of = {firm: firm for firm in old.firms} | dict(zip(new.stores["firm"], new.stores["owner"], strict=True))
+    gains = []
+    for player in old.players:
+        partners = [firm for firm in old.firms if owner_of[firm] == owner_of[player]]
+        gains.append((after(owner_of[player]) - sum(map(before, partners))) / len(partners))
+    return np.pad(np.stack(gains, axis=2), ((0, 0), (0, 0), (0, len(old.owners) - len(gains))))

@@ -1,0 +1,1 @@
+"""Spatial logit demand, as in Aguirregabiria and Vicentini (2006)."""

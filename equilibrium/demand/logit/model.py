@@ -1,0 +1,68 @@
+"""The logit as a `DemandModel`."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from equilibrium.demand.interface import BY_ZONE, DemandModel, Kernels
+from equilibrium.demand.logit.fixed_prices import fixed_price_profits
+from equilibrium.demand.logit.residents import sum_over_zones
+from equilibrium.demand.logit.shares import LogitDemand
+from equilibrium.demand.logit.targets import Scratch, make_scratch, record, set_targets
+from equilibrium.demand.logit.tiles import Tables, list_stores, make_listing, make_tables
+from equilibrium.demand.primitives import PriceGame
+from equilibrium.numerics.lanes import BLOCK, TILE, aligned
+from equilibrium.types import Bools, Floats, Ints
+
+
+class Logit(DemandModel):
+    """`DemandModel` says what each method does."""
+
+    kernels, table_type = Kernels(list_stores, set_targets, record), Tables
+
+    def __init__(self, game: PriceGame) -> None:
+        super().__init__(game)
+        self.tables = make_tables(game)
+
+    def at(self, demand_state: int, stores: Ints, price: Floats, cost: Floats) -> LogitDemand:
+        return LogitDemand(self.game, demand_state, stores, price, cost, self.game.taste_dispersion)
+
+    def make_scratch(self) -> Scratch:
+        return make_scratch(self.tables)
+
+    def share_alone(self, store: int, prices: Floats) -> Floats:
+        game = self.game
+        worth = game.quality[store] - game.trip_cost[game.site[store]] - game.outside_utility
+        return (1 + np.tanh((worth - prices[:, None]) / (2 * game.taste_dispersion))) / 2
+
+    def zone_totals(self, cell_zone: Ints, zones: int, length: Floats) -> Callable[[Bools, Floats, int], Floats]:
+        game, tables, length = self.game, self.tables, np.nan_to_num(length, posinf=0.0)
+        site = np.repeat(np.arange(len(length)), np.diff(tables.first_link))
+        by_link = aligned(length[site[:, None], tables.cell.reshape(-1, TILE)[tables.link_tile]])
+
+        def add_up(is_open: Bools, price: Floats, state: int) -> Floats:
+            totals, in_range = np.zeros((len(price), len(BY_ZONE), zones)), np.zeros(len(price), dtype=bool)
+            tiled = game.market_size[state] * tables.share[state], cell_zone[tables.cell], by_link
+            work = np.empty(len(game.site)), aligned(np.empty((len(BY_ZONE), TILE)))
+            sum_over_zones(tables, make_listing(tables), is_open, price, *tiled, *work, totals, in_range)
+            # Where the kernel's exponentials ran out of range, the sums are taken again in logarithms.
+            for row in np.flatnonzero(~in_range).tolist():
+                stores = np.flatnonzero(is_open[row])
+                by_cell = self.at(state, stores, price[row, stores], game.marginal_cost[stores]).per_person(length)
+                totals[row] = [np.bincount(cell_zone, game.population[state] * values, zones) for values in by_cell]
+            return totals
+
+        return add_up
+
+    def profits_at(
+        self, price: Floats, states: Ints, slot_store: Ints, owners: int
+    ) -> Callable[[Bools, Floats, Floats], None]:
+        game, tables, shares = self.game, self.tables, aligned(self.tables.share[states])
+        pull = np.exp(np.clip((tables.appeal - price) / tables.mu, -300.0, 300.0))
+        earning = pull * (game.kept_share * price - game.marginal_cost - game.unit_tax)
+
+        def fill(is_open: Bools, level: Floats, change: Floats) -> None:
+            work = aligned(np.empty((owners + 1, *shares.shape[1:]))), aligned(np.empty((len(states) * owners, BLOCK)))
+            fixed_price_profits(tables, shares, pull, earning, slot_store, is_open, *work, level, change)
+
+        return fill

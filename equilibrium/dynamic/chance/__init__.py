@@ -1,0 +1,1 @@
+"""Private shocks, the choices that they lead to, and the random draws behind them."""

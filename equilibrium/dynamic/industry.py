@@ -1,0 +1,118 @@
+"""The whole model in arrays: the price game, the costs of running stores, and the game of opening them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from equilibrium.demand.primitives import PriceGame
+from equilibrium.dynamic.game import DynamicGame, unpack
+from equilibrium.dynamic.strategy import States
+from equilibrium.prices.bertrand import Bertrand, Outcomes, chain_spread
+from equilibrium.types import Bools, Floats, Ints, Network
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Industry:
+    """A store is either in a slot or permanent. Owners with a slot are the players, and come first in number."""
+
+    prices: PriceGame
+    moves: DynamicGame
+    slot_store: Ints
+    """(slots,): the store in each slot."""
+    fixed_cost: Floats
+    """(stores,), per period."""
+    spread_fixed_cost: Floats
+    """(chains,): per period and unit of mean distance between the chain's open stores."""
+    operating_transfer: Floats
+    """(stores,): public money paid to an open store each period."""
+    opening_transfer: Floats
+    """(slots,): the part of `moves.opening_payoff` that is public money: subsidies less fees."""
+    closing_transfer: Floats
+    """(slots,): the same for closing."""
+    start: Network
+    """Play starts in this network and in demand state 0."""
+
+    @cached_property
+    def bertrand(self) -> Bertrand:
+        """The solver of the price game."""
+        return Bertrand(self.prices)
+
+    @cached_property
+    def entry_cost(self) -> Floats:
+        """(slots,), before subsidies and fees."""
+        return self.opening_transfer - self.moves.opening_payoff
+
+    @cached_property
+    def exit_value(self) -> Floats:
+        """(slots,), before subsidies and fees."""
+        return self.moves.closing_payoff - self.closing_transfer
+
+    def at_start(self, runs: int) -> States:
+        """So many runs in the starting state."""
+        return States(np.tile(unpack(self.start, self.moves.slots), (runs, 1)), np.zeros(runs, np.int64))
+
+    def open_stores(self, filled: Bools) -> Bools:
+        """From the filled slots (networks, slots) to the open stores (networks, stores), permanent ones included."""
+        is_open = np.ones((len(filled), len(self.fixed_cost)), dtype=bool)
+        is_open[:, self.slot_store] = filled
+        return is_open
+
+    def fixed_costs(self, is_open: Bools) -> Floats:
+        """(networks, stores). A chain's cost of being spread out is shared equally by its open stores."""
+        cost = is_open * self.fixed_cost
+        if self.spread_fixed_cost.any():
+            chain = self.prices.chain
+            spread = chain_spread(self.prices, is_open)
+            count = sum_by(is_open, chain, spread.shape[1])
+            cost += is_open * self.spread_fixed_cost[chain] * (spread / np.maximum(count, 1.0))[:, chain]
+        return cost
+
+    def trade(self, is_open: Bools) -> tuple[Floats, Floats]:
+        """Price networks in every demand state. Those that differ only in size share one solution.
+
+        Returns variable profit after sales taxes (demand states, owners, networks); and the market's variable profit,
+        consumer surplus and travel cost (3, demand states, networks).
+        """
+        game, owners = self.prices, len(self.spread_fixed_cost)
+        earnings = np.empty((len(game.population), owners, len(is_open)))
+        totals = np.empty((3, len(game.population), len(is_open)))
+        for priced in np.unique(game.priced_like):
+            found = self.bertrand.solve(is_open, priced)
+            earned = sum_by(found.variable_profit - found.sales_tax, game.owner, owners).T
+            summed = np.array([found.variable_profit.sum(axis=1), found.consumer_surplus, found.total_travel_cost])
+            for state in np.flatnonzero(game.priced_like == priced):
+                growth = game.market_size[state] / game.market_size[priced]
+                earnings[state], totals[:, state] = growth * earned, growth * summed
+        return earnings, totals
+
+    def running_costs(self, is_open: Bools) -> Floats:
+        """(owners, networks): fixed costs less operating subsidies."""
+        by_store = self.fixed_costs(is_open) - is_open * self.operating_transfer
+        return sum_by(by_store, self.prices.owner, len(self.spread_fixed_cost)).T
+
+    def profits(self, filled: Bools) -> Floats:
+        """(demand states, owners, networks): profit in a period, before any opening or closing."""
+        is_open = self.open_stores(filled)
+        return self.trade(is_open)[0] - self.running_costs(is_open)
+
+    def operating_accounts(self, outcomes: Outcomes) -> tuple[Floats, ...]:
+        """Stores, demand, revenue, variable profit, fixed costs and public spending, each (networks, stores)."""
+        is_open = outcomes.is_open
+        return (
+            is_open.astype(float),
+            outcomes.demand,
+            outcomes.price * outcomes.demand,
+            outcomes.variable_profit,
+            self.fixed_costs(is_open),
+            is_open * self.operating_transfer - outcomes.sales_tax,
+        )
+
+
+def sum_by(values: Floats | Bools, label: Ints, labels: int) -> Floats:
+    """(rows, labels): the sums of the columns of `values` that share a label, for labels below `labels`."""
+    totals = np.zeros((labels, len(values)))
+    for column, number in zip(values.T, label, strict=True):
+        if number < labels:
+            totals[number] += column
+    return totals.T

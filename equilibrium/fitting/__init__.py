@@ -1,0 +1,1 @@
+"""Finding the parameters at which the model matches facts or a panel."""

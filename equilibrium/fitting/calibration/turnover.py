@@ -1,0 +1,73 @@
+"""How many stores a solved game has, and how often they open and close."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from equilibrium.dynamic.approximate.sampling import walk
+from equilibrium.dynamic.approximate.strategy import ApproximateStrategy
+from equilibrium.dynamic.exact.operators.markov import MarkovChain
+from equilibrium.dynamic.exact.solution import ExactSolution
+from equilibrium.dynamic.industry import Industry
+from equilibrium.types import Floats
+
+_BURN_IN, _AVERAGED = 200, 200  # the approximate solver's own long run
+_SLOTS_TIMES_RUNS = 4000
+_EARLY_RUNS = 2000
+
+
+class Turnover(NamedTuple):
+    """Means per period."""
+
+    filled: Floats
+    """(slots,): the chance of a store, before the period's moves."""
+    openings: float
+    closings: float
+
+
+def exact_turnover(solution: ExactSolution, periods: int) -> tuple[Turnover, Turnover]:
+    """In the long run, and in so many periods from the start."""
+    game = solution.industry.moves
+    chain = MarkovChain(game, solution.equilibrium.strategy.probabilities)
+    mass = chain.certain(solution.industry.start)
+    early = mass / periods
+    for _ in range(periods - 1):
+        mass = chain.step(mass)
+        early += mass / periods
+
+    def under(mass: Floats) -> Turnover:
+        by_network = mass.sum(axis=0)
+        filled = [by_network.reshape(-1, 2, 1 << slot)[:, 1].sum() for slot in range(game.slots)]
+        return Turnover(np.array(filled), *(float(rates.sum()) for rates in chain.move_rates(mass)))
+
+    return under(solution.long_run), under(early)
+
+
+def simulated_turnover(strategies: Sequence[ApproximateStrategy], periods: int, seed: int) -> tuple[Turnover, Turnover]:
+    """The same from runs of each strategy. A seed gives the same draws whatever the costs."""
+    runs = int(np.clip(_SLOTS_TIMES_RUNS // strategies[0].game.slots, 12, 250))
+    return _simulate(strategies, runs, _BURN_IN, _AVERAGED, seed), _simulate(strategies, _EARLY_RUNS, 0, periods, seed)
+
+
+def _simulate(strategies: Sequence[ApproximateStrategy], runs: int, skipped: int, periods: int, seed: int) -> Turnover:
+    rows = []
+    for number, strategy in enumerate(strategies):
+        start = strategy.basis.industry.at_start(runs)
+        for period, (played, following) in enumerate(
+            walk(strategy.game, [strategy] * (skipped + periods), start, seed + number)
+        ):
+            if period >= skipped:
+                before, after = played.states.filled[played.state], following.filled
+                rows.append(np.append(before.sum(axis=0), [(after > before).sum(), (after < before).sum()]))
+    means = np.mean(rows, axis=0) / runs
+    return Turnover(means[:-2], float(means[-2]), float(means[-1]))
+
+
+def store_gains(industry: Industry, filled_share: float) -> Floats:
+    """(slots,): what each store adds to its owner's variable profit, with this share of the slots filled evenly."""
+    slots, player = np.arange(industry.moves.slots), industry.moves.slot_player
+    filled = np.diff(np.round(filled_share * np.arange(len(slots) + 1))) > 0
+    networks = filled ^ (np.arange(-1, len(slots))[:, None] == slots)
+    earned = industry.trade(industry.open_stores(networks))[0].mean(axis=0)
+    return np.where(filled, -1.0, 1.0) * (earned[player, slots + 1] - earned[player, 0])

@@ -1,0 +1,115 @@
+"""The conditions for a price equilibrium, for groups of stores that charge one price."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from equilibrium.demand.interface import Demand, normalise
+from equilibrium.types import Floats
+
+_FLAT = 1e-8  # a curvature that rounding alone can cause
+_MARGIN_CHANGES = np.geomspace(1 / 8, 8, 32) - 1
+_LEAST_GAIN = 1e-6  # of the owner's profit
+
+
+@dataclass(frozen=True, eq=False)
+class PriceConditions:
+    """How far the prices of a `demand` are from an equilibrium."""
+
+    demand: Demand
+
+    def at(self, group_price: Floats, mu: float | None = None) -> "PriceConditions":
+        """The same at other prices (price groups,), and perhaps another taste dispersion."""
+        return PriceConditions(replace(self.demand, price=self.in_group @ group_price, mu=mu or self.demand.mu))
+
+    @cached_property
+    def in_group(self) -> Floats:
+        """(stores, price groups): 1 or 0."""
+        group = self.demand.game.price_group[self.demand.stores]
+        return (group[:, None] == np.flatnonzero(np.bincount(group))).astype(float)
+
+    @cached_property
+    def group_weights(self) -> Floats:
+        """(price groups, stores): each store's share of its group's sales; equal shares if nobody can reach any."""
+        return normalise(np.where(self.in_group.T > 0, np.maximum(self.demand.log_sales, -1e300), -np.inf))[1]
+
+    @cached_property
+    def group_price(self) -> Floats:
+        """(price groups,)"""
+        return np.where(self.in_group.T > 0, self.demand.price, np.inf).min(axis=1, initial=np.inf)
+
+    @cached_property
+    def group_cap(self) -> Floats:
+        """(price groups,): the lowest of its stores' caps."""
+        return np.where(self.in_group.T > 0, self.demand.game.price_cap[self.demand.stores], np.inf).min(
+            axis=1, initial=np.inf
+        )
+
+    @property
+    def room_to_rise(self) -> Floats:
+        """(price groups,): the distance to the price cap."""
+        return self.group_cap - self.group_price
+
+    @cached_property
+    def markup_gap(self) -> Floats:
+        """(price groups,): F = mu * (∂profit/∂price) / sales, in money. It is 0 where the price is stationary."""
+        return self.group_weights @ self.demand.profit_slope
+
+    @cached_property
+    def _curvature(self) -> Floats:
+        """(price groups, price groups): mu * ∂²(profit of g's owner)/∂p_g∂p_h over the sales of g."""
+        return self.group_weights @ self.demand.profit_curvature @ self.in_group
+
+    @cached_property
+    def gap_by_price(self) -> Floats:
+        """(price groups, price groups): ∂F_g/∂p_h."""
+        sales_growth = self.group_weights @ self.demand.substitution[:, :-1] @ self.in_group / self.demand.mu
+        return self._curvature - self.markup_gap[:, None] * sales_growth
+
+    @property
+    def gap_by_mu(self) -> Floats:
+        """(price groups,): ∂F/∂mu."""
+        return self.group_weights @ self.demand.profit_slope_by_mu(self.in_group @ self.markup_gap)
+
+    @property
+    def foc_residual(self) -> float:
+        """The largest first-order-condition error, in money: mu * |∂profit/∂price| / sales, or 0 where a cap binds."""
+        return float(np.abs(np.minimum(self.markup_gap, self.room_to_rise)).max(initial=0.0))
+
+    @cached_property
+    def own_curvature(self) -> Floats:
+        """(price groups, price groups): mu * each owner's Hessian in its own prices, with rows divided by sales.
+
+        A price that presses on its cap is not free to move, and has the row and column of −I.
+        """
+        free = self.room_to_rise >= self.markup_gap
+        counted = (self.in_group.T @ self.demand.same_owner @ self.in_group > 0) & free & free[:, None]
+        return np.where(counted, self._curvature, -np.eye(len(free)))
+
+    @cached_property
+    def largest_curvature(self) -> float:
+        """The largest eigenvalue of `own_curvature`: below 0 at a local maximum of every owner's profit; −1 if none."""
+        rows = self.own_curvature
+        # The Hessian with both sides divided by the root of sales has the same eigenvalues, and is symmetric.
+        symmetric = np.sign(rows) * np.sqrt(np.abs(rows * rows.T))
+        return float(np.linalg.eigvalsh(symmetric)[-1]) if len(rows) else -1.0
+
+    @property
+    def meets_second_order(self) -> bool:
+        """Whether every owner's profit is concave here in those of its prices that are free to move."""
+        return self.largest_curvature < _FLAT
+
+    @property
+    def can_gain(self) -> bool:
+        """Whether some owner earns more by moving one group's margin to between an eighth and eight times itself.
+
+        Second-order conditions cannot see such large changes.
+        """
+        for members, margin, room in zip(
+            self.in_group.T > 0, self.group_weights @ self.demand.margin, self.room_to_rise, strict=True
+        ):
+            profit = self.demand.profit_after(members, np.append(0.0, np.minimum(abs(margin) * _MARGIN_CHANGES, room)))
+            if profit.max() > profit[0] + _LEAST_GAIN * abs(profit[0]) + 1e-300:
+                return True
+        return False

@@ -1,0 +1,101 @@
+"""Loading a scenario: from a path or an example's name to a checked `World`."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from abm.market.networks import check_labels
+from abm.market.polygon import Market, market_of_names
+from abm.market.world import World
+from equilibrium.errors import blame, note
+from equilibrium.types import Floats
+from scenarios import examples
+from scenarios.city.columns import Columns
+from scenarios.city.firms import build_stores, with_groups
+from scenarios.city.geography.market import build_market, build_unmapped_market
+from scenarios.city.geography.population import build_population, density, local_tastes
+from scenarios.city.geography.sites import build_sites
+from scenarios.city.geography.unmapped import first_unplaced, lacks_coordinates
+from scenarios.city.geography.zones import with_grid_crs
+from scenarios.city.schema import SCENARIO_FORMAT, ScenarioFile, Tastes
+from scenarios.reading.kinds import check_kind
+from scenarios.reading.layers import Layers
+from scenarios.reading.source import data_file
+from scenarios.reading.toml import read_toml, validate
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedScenario:
+    """A world, and where it came from."""
+
+    source: str
+    """The path or the example's name, as the user gave it."""
+    path: Path
+    settings: ScenarioFile
+    layers: Layers
+    world: World
+    zones: Columns
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that was read."""
+        return [self.path, *self.layers.read_so_far]
+
+
+def load_scenario(source: str | os.PathLike[str]) -> LoadedScenario:
+    """Read a scenario file, a folder that holds `scenario.toml`, or a bundled example."""
+    check_kind(source, "city")
+    path = examples.locate(source)
+    with blame(os.fspath(source)):
+        settings = validate(ScenarioFile, read_toml(path, SCENARIO_FORMAT))
+        settings = settings.model_copy(update={"name": settings.name or path.stem})
+        layers = Layers(path.absolute().parent)
+        return LoadedScenario(os.fspath(source), path.absolute(), settings, layers, *build_world(settings, layers))
+
+
+def build_world(settings: ScenarioFile, layers: Layers) -> tuple[World, Columns]:
+    """Read the data that the settings name, and check that they fit together. Also returns the zones' columns."""
+    settings = with_grid_crs(settings, layers)
+    market, zones, population = _peopled_market(settings, layers)
+    sites, columns = build_sites(settings.sites, market, population[0], layers)
+    chains = [with_groups(firm, sites["group"]) for firm in settings.firms]
+    firms, stores = build_stores(chains, settings.other_firms, sites["firm"], columns)
+    transition = np.array([state.next or [1.0] for state in settings.population], dtype=float)
+    world = World(
+        name=settings.name or "",
+        market=market,
+        sites=sites.geometry,
+        firms=firms,
+        stores=stores,
+        populations=tuple(state.name for state in settings.population),
+        population=population,
+        transition=transition / transition.sum(axis=1, keepdims=True),
+        **settings.consumers.model_dump(include=set(Tastes.model_fields)),
+        **local_tastes(settings.consumers, market, zones, population),
+        **settings.game.model_dump(),
+    )
+    check_labels(world.slot_labels)
+    if settings.travel:
+        from scenarios.city.travel.trips import with_travel
+
+        world = with_travel(world, settings.travel, settings.market, layers)
+    return world, zones
+
+
+def _peopled_market(settings: ScenarioFile, layers: Layers) -> tuple[Market, Columns, Floats]:
+    """With a table of trips, the market has a map only if the zones and all the sites have coordinates."""
+    build, unplaced = build_market, None
+    if settings.travel and settings.travel.table and settings.market.zones:
+        if lacks_coordinates(settings.market.zones, layers):
+            build, unplaced = build_unmapped_market, data_file(settings.market.zones).path
+        unplaced = unplaced or first_unplaced(settings.sites, layers)
+    market, zones = build(settings.market, settings.population, layers)
+    population = build_population(settings.population, market, zones)
+    if market.has_map:
+        zones = replace(zones, derived={"density": density(market, population[0])})
+    if unplaced:
+        note(f"{unplaced} has no coordinates, so the results have tables and charts, but no map and no GeoPackage.")
+        market = market_of_names(market.zones.index, market.cell_zone, market.distance_unit)
+    return market, zones, population

@@ -1,0 +1,1 @@
+"""From a user's data to a scenario's numbers: a first guess, calibration and estimation."""

@@ -1,0 +1,176 @@
+"""The keys of a specification file. docs/estimation.md and the pages of the models explain each."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from equilibrium.errors import LIMITS
+from scenarios.city.schema import Label, Names, Positive, given
+from scenarios.reading.source import File
+from scenarios.reading.text.dates import DateOrder
+from scenarios.reading.toml import Name, Section
+
+SPECIFICATION_FORMAT = 1
+_MOST_OBSERVATIONS = 100_000_000
+
+Covariates = Annotated[list[Name], Field(default_factory=list)]
+
+
+class SpecificationFile(Section):
+    """What every model has."""
+
+    model: Name
+    format: Literal[1] = 1
+    name: Label | None = None
+    parameters: dict[Name, float] = Field(default_factory=dict)
+    fixed: dict[Name, float] = Field(default_factory=dict)
+    resamples: Annotated[int, Field(ge=0, le=LIMITS["resamples"])] | None = None
+
+
+class StoresSection(Section):
+    """A chain, a type of store, or all the firms of a trade."""
+
+    name: Label
+    stores: File | None = None
+    date_column: Name | None = None
+    date_order: DateOrder | None = None
+    centres: File | None = None
+
+
+class CountedChain(StoresSection):
+    """One whose stores may be counted in a column of the markets."""
+
+    column: Name | None = None
+    covariates: Covariates
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.column and self.stores:
+            raise ValueError("give `column` or `stores`, not both.")
+        return self
+
+
+class EnteringChain(StoresSection):
+    """One with so many potential stores in each market."""
+
+    entrants: Annotated[int, Field(ge=1, le=1000)] = 1
+
+
+class OnMap(SpecificationFile):
+    """A model of several markets."""
+
+    covariates: Covariates
+    name_column: Names | None = None
+    distance_unit: Literal["km", "m", "mi", "ft"] = "mi"
+    until: Name | int | None = None
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        names = [firm.name for firm in getattr(self, "firms", ())]
+        if repeated := next((name for name in names if names.count(name) > 1), None):
+            raise ValueError(f'firms: "{repeated}" is there twice. Give each its own name.')
+        return self
+
+
+class OfCounts(OnMap):
+    """Markets are the rows of one table."""
+
+    markets: File
+    market_radius: Positive | None = None
+    firms: Annotated[list[CountedChain], Field(min_length=1)]
+
+
+class OfSizes(OfCounts):
+    """Profit grows with a market's size."""
+
+    size_column: Name
+    form: Literal["linear", "log"] = "linear"
+    cost_covariates: Covariates
+    most: Annotated[int, Field(ge=1, le=50)] | None = None
+
+
+class EntryThresholds(OfSizes):
+    """Bresnahan and Reiss. With `entrants`, costs are private."""
+
+    entrants: Annotated[int, Field(ge=2, le=100)] | None = None
+
+
+class ProductTypes(OfSizes):
+    """Mazzeo."""
+
+    firms: Annotated[list[CountedChain], Field(min_length=2, max_length=2)]
+
+
+class TwoChains(OfCounts):
+    """Jia."""
+
+    firms: Annotated[list[CountedChain], Field(min_length=2, max_length=2)]
+    neighbours_within: Positive = 50.0
+    favoured: Label | None = None
+
+
+class ProfitInequalities(OfCounts):
+    """Ellickson, Houghton and Timmins."""
+
+    firms: Annotated[list[CountedChain], Field(min_length=2, max_length=8)]
+    by_pair: bool = False
+
+
+class OfLocations(OnMap):
+    """Markets are cut into cells: already, or from polygons and zones."""
+
+    cells: File | None = None
+    market_column: Name = "market"
+    markets: File | None = None
+    zones: File | None = None
+    people_column: Name = "people"
+    cell_size: Positive = 1.0
+    distances_to: dict[Name, File] = Field(default_factory=dict)
+    starts: Annotated[int, Field(ge=1, le=10_000)] = 5
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if given(self, "cells", "markets", "zones") not in (["cells"], ["markets", "zones"]):
+            raise ValueError("give either `cells`, or `markets` and `zones`.")
+        return self
+
+
+class CaptiveConsumers(OfLocations):
+    """Erdmann."""
+
+    firms: Annotated[list[StoresSection], Field(min_length=2, max_length=2)]
+    max_distance: Positive = 2.5
+    interaction: bool = False
+
+
+class DistanceRings(OfLocations):
+    """Seim; with several firms, Zhu and Singh."""
+
+    firms: Annotated[list[EnteringChain], Field(min_length=1, max_length=6)]
+    rings: Annotated[list[Positive], Field(min_length=1, max_length=6)]
+    nodes: Annotated[int, Field(ge=1, le=60)] = 12
+
+    @model_validator(mode="after")
+    def _check_rings(self) -> Self:
+        if sorted(set(self.rings)) != self.rings:
+            raise ValueError("rings: list their outer radii from the smallest to the largest.")
+        return self
+
+
+class DynamicPanel(SpecificationFile):
+    """The main game."""
+
+    scenario: File
+    events: File | None = None
+    periods: Annotated[int, Field(ge=1)]
+    histories: Annotated[int, Field(ge=1)] = 1
+    populations: File | None = None
+    method: Literal["nested", "two-step"] = "nested"
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if (count := self.periods * self.histories) > _MOST_OBSERVATIONS:
+            raise ValueError(
+                f"`periods` times `histories` is {count:,}, above the limit of {_MOST_OBSERVATIONS:,}. Give fewer."
+            )
+        return self

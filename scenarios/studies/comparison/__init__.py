@@ -1,0 +1,1 @@
+"""Policies beside the baseline, and what their reader should be told."""

@@ -1,0 +1,1 @@
+"""A comparison at each point of a grid."""
