@@ -34,7 +34,7 @@ class Comparison:
     """
 
     def __init__(
-        self, study: Study, plan: SimulationPlan, effects: Effects, solutions: dict[str, dict[str, Any]]
+        self, study: Study, design: SimulationPlan, effects: Effects, solutions: dict[str, dict[str, Any]]
     ) -> None:
         self._study, self._effects = study, effects
         self.totals: pd.DataFrame = effects.totals
@@ -58,8 +58,8 @@ class Comparison:
         """Quantiles over single runs of the market's measures, by period."""
         self.equilibria: pd.DataFrame | None = effects.equilibria
         """With `follow`: the market's exact totals in each equilibrium."""
-        found = {policy.name: self._findings(policy, plan.periods) for policy in study.policies}
-        self.summary: dict[str, Any] = {**plan.description, "findings": found, "solutions": solutions}
+        found = {policy.name: self._findings(policy, design.periods) for policy in study.policies}
+        self.summary: dict[str, Any] = {**design.description, "findings": found, "solutions": solutions}
         """The `findings` on each policy, and how each game was solved."""
 
     def _findings(self, policy: Policy, periods: int) -> dict[str, Any]:

@@ -15,15 +15,13 @@ from scenarios.studies.study import Study
 class Equilibria:
     """The distinct equilibria reached from many starts. Get them from `Scenario.equilibria`."""
 
-    def __init__(
-        self, study: Study, search: dict[str, int], solved_paths: list[SolvedPath], table: pd.DataFrame
-    ) -> None:
+    def __init__(self, study: Study, search: dict[str, int], courses: list[SolvedPath], table: pd.DataFrame) -> None:
         self._study = study
-        self.solutions: list[Solution] = [Solution(study, solved_path) for solved_path in solved_paths]
+        self.solutions: list[Solution] = [Solution(study, one) for one in courses]
         """The first is the one that `Scenario.solve` gives."""
         self.table: pd.DataFrame = table
         """A row for each: how many `starts` led to it, and its means per period in the long run."""
-        self.summary: dict[str, Any] = {**search, "equilibria": len(solved_paths)}
+        self.summary: dict[str, Any] = {**search, "equilibria": len(courses)}
         """The search, and how many it found."""
 
     def __repr__(self) -> str:

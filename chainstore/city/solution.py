@@ -29,8 +29,8 @@ if TYPE_CHECKING:
 class Solution:
     """How every firm opens and closes stores in equilibrium. Get one from `Scenario.solve`."""
 
-    def __init__(self, study: Study, solved_path: SolvedPath) -> None:
-        self._study, self._solved_path = study, solved_path
+    def __init__(self, study: Study, course: SolvedPath) -> None:
+        self._study, self._solved_path = study, course
 
     def __repr__(self) -> str:
         return f"<Solution of {self._study.world.name!r}: {len(self._solved_path.world.slot_store)} slots>"

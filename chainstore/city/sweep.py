@@ -14,7 +14,7 @@ from scenarios.studies.study import Study
 class Sweep:
     """The market's totals at each point of a grid. Get one from `Scenario.sweep`."""
 
-    def __init__(self, study: Study, plan: SimulationPlan, table: pd.DataFrame, failures: pd.DataFrame) -> None:
+    def __init__(self, study: Study, design: SimulationPlan, table: pd.DataFrame, failures: pd.DataFrame) -> None:
         self._study = study
         self.table: pd.DataFrame = table
         """A row for each point and measure, with a column for each name that varies."""
@@ -22,7 +22,7 @@ class Sweep:
         """A row for each point that could not be solved, with its `error`."""
         varied = list(failures.columns.drop("error"))
         points = len(table.drop_duplicates(varied)) + len(failures)
-        self.summary: dict[str, Any] = {**plan.description, "vary": varied, "points": points, "failed": len(failures)}
+        self.summary: dict[str, Any] = {**design.description, "vary": varied, "points": points, "failed": len(failures)}
         """What varied, and the counts of points."""
 
     def __repr__(self) -> str:

@@ -121,7 +121,7 @@ def test_relabelling_stores_firms_and_sites_changes_nothing(seed, owner):
 @given(seeds, owners, st.sampled_from([1e-6, 0.01, 7.0, 1e9]))
 def test_rescaling_money_rescales_prices_and_leaves_demand_alone(seed, owner, rate):
     game = random_price_game(seed, owner)
-    money = ("travel_cost", "outside_utility", "taste_dispersion", "quality", "marginal_cost")
+    money = ("trip_cost", "outside_utility", "taste_dispersion", "quality", "marginal_cost")
     before = solve(game)
     after = solve(dataclasses.replace(game, **{name: rate * getattr(game, name) for name in money}))
     assert_allclose(after.price / rate, before.price, rtol=1e-9)

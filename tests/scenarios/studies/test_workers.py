@@ -11,7 +11,7 @@ import pytest
 import chainstore
 from equilibrium.errors import ChainstoreWarning, collected_notes, note
 from equilibrium.numerics.compiled import in_chunks
-from scenarios.examples import copy
+from scenarios.output.folder import copy_example
 from scenarios.studies.workers import Workers
 
 
@@ -55,7 +55,7 @@ def test_notes_from_the_threads_of_a_kernel_go_where_the_callers_go():
 
 
 def test_a_resample_can_go_to_another_process_whatever_shows_the_progress(tmp_path, monkeypatch):
-    file, lock, sent = copy("captive-consumers", tmp_path), threading.Lock(), []
+    file, lock, sent = copy_example("captive-consumers", tmp_path), threading.Lock(), []
     file.write_text("starts = 1\n" + file.read_text("utf-8"), "utf-8")
 
     def progress(stage, done):
