@@ -8,11 +8,11 @@ import mesa
 
 @dataclass(frozen=True)
 class Option:
-    """Something that a firm may do this period."""
+    """Something that a firm may do this period. Its `action` is "stay", "open" or "close"."""
 
     action: Literal["stay", "open", "close"]
     site: str | None
-    """None for staying."""
+    """Where the store would open or close. It is None for staying."""
     firm: str
     """Whose name is on the store. After a merger, it need not be the firm that decides."""
     value: float

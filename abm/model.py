@@ -50,7 +50,7 @@ class RetailModel(PeriodModel):
         self._seed_key, self._run = draw_key(seed), run
         self._network, self._demand_state = self._regime.world.industry.start, 0
         self.origin = {"seed": seed, "run": run}
-        """What determines its random draws."""
+        """The `seed` and the `run` number, which determine the model's random draws."""
         self.period = 0
         """The period that the next step plays."""
 
@@ -63,7 +63,7 @@ class RetailModel(PeriodModel):
         self.firms = {name: classes.get(name, Firm)(self, name) for name in names}
         """The agents, by name."""
         self.turns: list[Turn] = []
-        """The periods played."""
+        """A record of each period that has been played."""
         self.consumer_surplus = self.travel_cost = 0.0
         self.datacollector = make_collector()
 

@@ -13,7 +13,7 @@ ACCOUNTS = ("consumer_surplus", "profit", "private_shocks", "public_spending", "
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
-    """One run. Each table has a `period` column; docs/results.md lists the others."""
+    """One run. Each table has a `period` column; docs/reference/outputs.md lists the others."""
 
     setting: Setting
     periods: pd.DataFrame

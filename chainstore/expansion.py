@@ -66,7 +66,7 @@ class Expansion:
         video: bool = False,
         progress: Progress = silent,
     ) -> Result:
-        """Play so many periods, by default all: the tables `firms`, `events`, `stores` and `totals`.
+        """Play `periods` periods, by default all. The result has the tables `firms`, `events`, `stores` and `totals`.
 
         `video` has `save` write the animated map as an MP4 too.
         """
@@ -90,7 +90,7 @@ class Expansion:
         seed: int = 0,
         progress: Progress = silent,
     ) -> Result:
-        """Play it and its variants on the same draws: the table `comparison`."""
+        """Play this scenario and its variants on the same draws. The result has the table `comparison`."""
         loaded = [variant._loaded for variant in variants]
         found = comparison.compare(
             self._loaded, loaded, check_count("runs", runs, 2), self._periods(periods), seed, progress

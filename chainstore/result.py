@@ -37,19 +37,19 @@ class Origin:
 
 
 class Result:
-    """What a command finds. Its docs list the tables, each of which is saved as a CSV file of that name."""
+    """Some tables and a summary. The method that returns it lists the tables, and each is saved as a CSV file."""
 
     def __init__(self, origin: Origin, tables: Mapping[str, pd.DataFrame], summary: Mapping[str, Any]) -> None:
         self._origin = origin
         self.tables: dict[str, pd.DataFrame] = dict(tables)
-        """By name. Those of places are GeoDataFrames."""
+        """The tables, by name. Those whose rows are places are GeoDataFrames."""
         self.summary: dict[str, Any] = dict(summary)
 
     def __repr__(self) -> str:
         return f"<Result of {self._origin.command} on {self._origin.name!r}: {', '.join(self.tables)}>"
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw its map or chart."""
+        """Draw the result's map or chart. Raises `InputError` if it has none."""
         from visualizations.style import for_show
 
         if not self._origin.picture:

@@ -36,13 +36,13 @@ class Specification:
         self._loaded, self._model = loaded, loaded.model
         self.name: str = loaded.settings.name or ""
         self.parameters: tuple[str, ...] = tuple(loaded.model.names)
-        """Their names."""
+        """The names of the model's parameters."""
 
     def __repr__(self) -> str:
         return f"<Specification {self.name!r}: {self._loaded.settings.model}, {len(self.parameters)} parameters>"
 
     def estimate(self, *, resamples: int | None = None, seed: int = 0, progress: Progress = silent) -> Result:
-        """The table `estimates`, and any of the model's own. The summary says whether the search `converged`."""
+        """Fit the model. The result has the table `estimates`, and its summary says if the search `converged`."""
         settings = self._loaded.settings
         resamples = next(count for count in (resamples, settings.resamples, self._model.resamples) if count is not None)
         counts = {"resamples": check_count("resamples", resamples, 0), "seed": check_count("seed", seed, 0)}

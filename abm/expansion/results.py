@@ -35,7 +35,7 @@ class Calendar:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ExpansionRecord:
-    """One history. docs/expansion.md lists the columns."""
+    """One history. docs/papers/expansion.md lists the columns."""
 
     setting: Setting
     calendar: Calendar

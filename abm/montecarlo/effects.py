@@ -10,7 +10,7 @@ from abm.results import Record
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Effects:
-    """What some policies do. Each table has the columns `policy` and `measure`; docs/comparisons.md lists the rest."""
+    """The effects of some policies. docs/guides/comparisons.md lists the columns of each table."""
 
     setting: Setting
     """That of the baseline."""

@@ -30,7 +30,7 @@ class Solver:
     name: SolverName = "auto"
     _: KW_ONLY
     seed: int = 0
-    """Of the solver's own draws."""
+    """The seed of the solver's own random draws."""
     replicates: int = 3
     """For "approximate": how often the game is solved, from independent seeds, to measure the solver's noise."""
     paths: int = 700

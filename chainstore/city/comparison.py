@@ -38,26 +38,26 @@ class Comparison:
     ) -> None:
         self._study, self._effects = study, effects
         self.totals: pd.DataFrame = effects.totals
-        """For the market, discounted to period 0."""
+        """The effects on the whole market, discounted to period 0."""
         self.periods: pd.DataFrame = effects.periods
-        """For the market, by period."""
+        """The effects on the whole market, by period."""
         self.firms: pd.DataFrame = effects.firms
-        """For each firm, discounted to period 0."""
+        """The effects on each firm, discounted to period 0."""
         self.firm_periods: pd.DataFrame = effects.firm_periods
-        """For each firm, by period."""
+        """The effects on each firm, by period."""
         shapes = effects.setting.market.zones.geometry.loc[effects.zones["zone"]].array
         self.zones: gpd.GeoDataFrame = gpd.GeoDataFrame(effects.zones, geometry=shapes)
-        """For each zone, discounted to period 0."""
+        """The effects on each zone, discounted to period 0."""
         self.zone_periods: pd.DataFrame = effects.zone_periods
-        """For each zone, by period."""
+        """The effects on each zone, by period."""
         self.groups: pd.DataFrame | None = effects.groups
-        """With `group_by`: for each group of zones, discounted to period 0."""
+        """The effects on each group of zones, discounted to period 0. It is None without `group_by`."""
         self.sites: pd.DataFrame = effects.sites
         """Each site's chance of having a store, by period."""
         self.spread: pd.DataFrame = effects.spread
         """Quantiles over single runs of the market's measures, by period."""
         self.equilibria: pd.DataFrame | None = effects.equilibria
-        """With `follow`: the market's exact totals in each equilibrium."""
+        """The market's exact totals in each equilibrium. It is None without `follow`."""
         found = {policy.name: self._findings(policy, design.periods) for policy in study.policies}
         self.summary: dict[str, Any] = {**design.description, "findings": found, "solutions": solutions}
         """The `findings` on each policy, and how each game was solved."""

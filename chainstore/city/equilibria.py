@@ -18,11 +18,11 @@ class Equilibria:
     def __init__(self, study: Study, search: dict[str, int], courses: list[SolvedPath], table: pd.DataFrame) -> None:
         self._study = study
         self.solutions: list[Solution] = [Solution(study, one) for one in courses]
-        """The first is the one that `Scenario.solve` gives."""
+        """A solution for each equilibrium. The first is the one that `Scenario.solve` gives."""
         self.table: pd.DataFrame = table
-        """A row for each: how many `starts` led to it, and its means per period in the long run."""
+        """A row for each equilibrium: how many `starts` led to it, and its means per period in the long run."""
         self.summary: dict[str, Any] = {**search, "equilibria": len(courses)}
-        """The search, and how many it found."""
+        """The settings of the search, and the number of equilibria that it found."""
 
     def __repr__(self) -> str:
         return f"<Equilibria of {self._study.world.name!r}: {len(self.solutions)} found>"

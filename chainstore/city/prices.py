@@ -20,7 +20,7 @@ class Prices:
     def __init__(self, study: Study, snapshot: Snapshot) -> None:
         self._study, self._snapshot = study, snapshot
         self.stores: gpd.GeoDataFrame = snapshot.stores
-        """A row for each open store."""
+        """A row for each open store, with its price, demand, variable profit and diversion."""
 
     def __repr__(self) -> str:
         return f"<Prices of {self._study.world.name!r}: {len(self.stores)} stores>"

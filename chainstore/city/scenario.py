@@ -52,7 +52,7 @@ def load(source: str | os.PathLike[str]) -> Scenario:
 
 
 class Scenario:
-    """A market, its firms and their costs. Get one from `chainstore.load`."""
+    """A market, its firms and their costs, ready to be priced, solved or compared. Get one from `chainstore.load`."""
 
     def __init__(self, loaded: LoadedScenario) -> None:
         self._loaded, self._world = loaded, loaded.world
@@ -74,7 +74,7 @@ class Scenario:
 
     @property
     def sites(self) -> gpd.GeoDataFrame:
-        """Where stores stand or could stand."""
+        """A row for each site where a store stands or could stand, with its name and its point on the map."""
         return gpd.GeoDataFrame({"site": self._world.sites.index}, geometry=self._world.sites.array.copy())
 
     @property
@@ -180,7 +180,7 @@ class Scenario:
     ) -> Solution:
         """Find the Markov-perfect equilibrium, or load it from the cache. Raises `SolverError` if none is found.
 
-        `progress` is called with the name of a stage of work and the share of it that is done.
+        With a `policy`, the game is solved under it. The solution can be simulated with `Solution.run`.
         """
         study = Study.of(self._loaded, policy)
         options = SolverOptions.of(solver, cache_of(cache))
@@ -197,7 +197,7 @@ class Scenario:
     def equilibria(
         self, starts: int = 20, *, seed: int = 0, cache: bool = True, progress: Progress = silent
     ) -> Equilibria:
-        """Solve the game exactly from so many starts, and keep the distinct equilibria."""
+        """Solve the game exactly from `starts` different starting points, and keep the distinct equilibria."""
         search = {"starts": check_count("starts", starts, 1), "seed": check_count("seed", seed, 0)}
         self._check_size()
         found = find_equilibria(self._world, *search.values(), cache=cache_of(cache), progress=progress)
@@ -216,7 +216,7 @@ class Scenario:
     ) -> Result:
         """Play entry once and for all, with complete and with incomplete information, beside the dynamic long run.
 
-        The tables are `predictions`, `slots`, `equilibria` and `simulated`.
+        The result has the tables `predictions`, `slots`, `equilibria` and `simulated`.
         """
         from equilibrium.static.entry import check_size
         from scenarios.studies.static import static_entry

@@ -83,7 +83,7 @@ class Solution:
         firms: Mapping[str, type[Firm]] | None = None,
         progress: Progress = silent,
     ) -> Run:
-        """Step a new `model` through so many periods."""
+        """Simulate one history of `periods` periods. The arguments `seed`, `run` and `firms` are those of `model`."""
         model = self.model(seed=seed, run=run, firms=firms)
         for period in range(check_count("periods", periods, 1)):
             model.step()
@@ -99,7 +99,7 @@ class Solution:
         return Run(self._study, record_of(model), {**model.origin, "solution": self.summary})
 
     def plot(self, ax: Axes | None = None, *, periods: int = 30, runs: int = 1000, seed: int = 0) -> Axes:
-        """Chart each slot's chance of having a store, period by period, from so many runs."""
+        """Chart each slot's chance of having a store, period by period, estimated from `runs` simulated histories."""
         from visualizations.charts import chances_chart
         from visualizations.style import for_show
 

@@ -1,4 +1,4 @@
-"""The keys of a scenario file. docs/scenarios.md explains each."""
+"""The keys of a scenario file. docs/reference/scenario-file.md explains each."""
 
 import math
 from typing import Annotated, Literal, Self

@@ -1,4 +1,4 @@
-"""The keys of an expansion's file. docs/expansion.md explains each. The defaults are Zheng's (2016), in dollars."""
+"""The keys of an expansion's file; see docs/papers/expansion.md. The defaults are Zheng's (2016), in dollars."""
 
 from typing import Annotated, Literal, Self
 

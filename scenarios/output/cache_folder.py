@@ -1,6 +1,6 @@
 """The folder in which solutions are cached.
 
-A file is a NumPy `.npz` archive of plain arrays, never pickles. docs/results.md lists them.
+A file is a NumPy `.npz` archive of plain arrays, never pickles. docs/reference/outputs.md lists them.
 """
 
 import contextlib

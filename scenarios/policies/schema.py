@@ -1,4 +1,4 @@
-"""The keys of a policy file. docs/policies.md explains each."""
+"""The keys of a policy file. docs/reference/policy-file.md explains each."""
 
 from typing import Annotated, Any, Literal, Self
 

@@ -21,7 +21,7 @@ _Values = Annotated[
 
 
 class DataFile(Section):
-    """A file, and how to read it. docs/data.md explains each key."""
+    """A file, and how to read it. docs/guides/data-files.md explains each key."""
 
     path: Name
     sheet: Name | None = None

@@ -249,6 +249,6 @@ def test_facts_of_format_1_are_met_and_only_untouched_results_are_replaced(comma
 
 
 def test_every_key_of_a_facts_file_is_documented():
-    page = (SAMPLES.parents[1] / "docs/calibration.md").read_text("utf-8")
+    page = (SAMPLES.parents[1] / "docs/guides/calibration.md").read_text("utf-8")
     sections = [getattr(schema, f"{name}Section") for name in ("Demand", "Sales", "Survey", "Stores")]
     assert [key for section in sections for key in section.model_fields if f"`{key}`" not in page] == []

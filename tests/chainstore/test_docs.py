@@ -10,12 +10,20 @@ import chainstore
 from scenarios.city import schema as scenario_schema
 from scenarios.expansion import schema as expansion_schema
 from scenarios.fitting.estimation import schema as specification_schema
+from scenarios.policies import regulation
 from scenarios.policies import schema as policy_schema
 from scenarios.reading.toml import Section
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUN_BY_CI = ("python3 -m venv", "pip install", "bash .ci/run", "ruff ", "mypy", "lint-imports", "pytest")
+README, TUTORIAL = ROOT / "README.md", ROOT / "docs/tutorial.md"
+PAGES = [README, *sorted(ROOT.glob("docs/**/*.md"))]
+RUN_BY_CI = ("python3 -m venv", "pip install", "bash .ci/run", "ruff ", "mypy", "lint-imports", "pytest", "mkdocs ")
+# These are slow, and are run elsewhere: the README's by the tutorial, and the tutorial's by .ci/run.
+RUN_ELSEWHERE = {
+    README: ("chainstore compare town merger --out merger", "chainstore prices town --out prices"),
+    TUTORIAL: ("chainstore run town",),
+}
+SOURCE = r"(?:abm|benchmarks|chainstore|docs|equilibrium|scenarios|tests|visualizations)/[\w/]+(?:\.py|/)"
 
 
 def blocks(page):
@@ -23,29 +31,56 @@ def blocks(page):
 
 
 def run_line(line, command):
+    """Returns what the line prints."""
     words = shlex.split(line, comments=True)
     if words[:1] == ["chainstore"]:
-        command(*words[1:])
-    elif words[:3] == ["python", "-m", "benchmarks"]:
+        return command(*words[1:]).stdout
+    if words[:3] == ["python", "-m", "benchmarks"]:
         assert all((ROOT / "benchmarks" / f"{name}.py").is_file() for name in words[3:])
     else:
         assert not words or line.startswith(RUN_BY_CI), f"nothing runs {line!r}"
+    return ""
+
+
+def numbers_in(text):
+    return set(re.findall(r"[-+]?\d+(?:[,.]\d+)*", text))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_commands_and_snippets_of_a_page_run(page, command, request):
+def test_the_commands_and_snippets_of_a_page_run(page, command, request, monkeypatch):
     if '"data/' in page.read_text("utf-8"):
         Path("data").symlink_to(request.getfixturevalue("shared") / "data")
-    names = {}
+    # One page adds a kind of policy, which other tests must not see.
+    monkeypatch.setattr(policy_schema, "KINDS", dict(policy_schema.KINDS))
+    monkeypatch.setattr(regulation, "_RULES", dict(regulation._RULES))
+    names, printed = {}, ""
     for language, text in blocks(page):
-        assert language in ("python", "sh", "toml", "text")
+        assert language in ("math", "python", "sh", "toml", "text")
         if language == "python":
             exec(text, names)
         elif language == "sh":
             for line in text.replace("\\\n", "").splitlines():
-                run_line(line, command)
+                if line.partition("#")[0].strip() not in RUN_ELSEWHERE.get(page, ()):
+                    printed = run_line(line, command)
         elif language == "toml":
             Path(re.match(r"# (\S+\.toml)", text)[1]).write_text(text, "utf-8")
+        elif language == "text" and page == TUTORIAL:
+            assert numbers_in(text) <= numbers_in(printed), printed
+
+
+def test_the_lines_that_a_page_leaves_out_are_run_elsewhere():
+    assert set(RUN_ELSEWHERE[README]) <= set(TUTORIAL.read_text("utf-8").splitlines()) - set(RUN_ELSEWHERE[TUTORIAL])
+    assert all(
+        f'readme "$python" "{line}"' in (ROOT / ".ci/run").read_text("utf-8") for line in RUN_ELSEWHERE[TUTORIAL]
+    )
+
+
+def test_the_source_that_the_pages_name_is_there():
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    assert [path for path in re.findall(f"`({SOURCE})`", text) if not (ROOT / path).exists()] == []
+    for *names, path in re.findall(rf"(?:`([\w.]+)`\sand\s)?`([\w.]+)`\sin\s`({SOURCE})`", text):
+        defined = re.findall(r"(?:def|class) (\w+)", (ROOT / path).read_text("utf-8"))
+        assert set(re.findall(r"\w+", " ".join(names))) <= set(defined), (names, path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -55,17 +90,17 @@ def test_the_links_of_a_page_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    readme = README.read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
 @pytest.mark.parametrize(
     ("schema", "names"),
     [
-        (scenario_schema, "scenarios"),
-        (policy_schema, "policies"),
-        (expansion_schema, "expansion-files"),
-        (specification_schema, "estimation entry-games location-games panel"),
+        (scenario_schema, "reference/scenario-file"),
+        (policy_schema, "reference/policy-file"),
+        (expansion_schema, "papers/expansion"),
+        (specification_schema, "papers/estimation"),
     ],
 )
 def test_every_key_of_a_file_is_documented(schema, names):
@@ -78,5 +113,5 @@ def test_every_key_of_a_file_is_documented(schema, names):
 
 
 def test_every_public_name_is_documented():
-    page = (ROOT / "docs/python.md").read_text("utf-8")
-    assert [name for name in chainstore.__all__ if not re.search(rf"`(chainstore\.)?{name}\b", page)] == []
+    entries = re.findall(r"^::: chainstore\.(\w+)$", (ROOT / "docs/reference/api.md").read_text("utf-8"), re.MULTILINE)
+    assert sorted(entries) == sorted(chainstore.__all__)

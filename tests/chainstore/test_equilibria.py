@@ -11,7 +11,7 @@ from scenarios.output.cache_folder import cache_folder
 
 @pytest.fixture
 def corner(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/equilibria.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/model/equilibria.md").read_text("utf-8")
     (tmp_path / "corner.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     return chainstore.load(tmp_path / "corner.toml")
 

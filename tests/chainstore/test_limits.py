@@ -29,7 +29,7 @@ def test_the_help_and_the_manual_state_the_limits(command, monkeypatch):
     monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 200)
     shown = command("compare", "--help").stdout
     assert "<=100000]" in shown and "<=10000000]" in shown
-    rows = (Path(__file__).parents[2] / "docs/results.md").read_text("utf-8").splitlines()
+    rows = (Path(__file__).parents[2] / "docs/reference/commands.md").read_text("utf-8").splitlines()
     for name, limit in LIMITS.items():
         assert any(name in row and row.endswith(f"| {limit:,} |") for row in rows), name
 

@@ -1,4 +1,4 @@
-"""Trips by the shortest path on a file of road lines. docs/travel.md gives the rules."""
+"""Trips by the shortest path on a file of road lines. docs/guides/travel.md gives the rules."""
 
 from typing import NamedTuple
 

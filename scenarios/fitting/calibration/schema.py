@@ -1,4 +1,4 @@
-"""The keys of a facts file. docs/calibration.md explains each."""
+"""The keys of a facts file. docs/guides/calibration.md explains each."""
 
 from typing import Annotated, Literal, Self
 

@@ -1,4 +1,4 @@
-"""The keys of a specification file. docs/estimation.md and the pages of the models explain each."""
+"""The keys of a specification file. docs/papers/estimation.md explains each."""
 
 from typing import Annotated, Literal, Self
 

@@ -35,7 +35,7 @@ class GridPoint:
 def grid_points(
     world: World, layers: Layers, policy: Policy | None, vary: Mapping[str, Iterable[float]]
 ) -> list[GridPoint]:
-    """Every combination, each checked. docs/sweeps.md gives the names that may vary."""
+    """Every combination, each checked. docs/guides/sweeps.md gives the names that may vary."""
     axes = {name: _axis(name, values) for name, values in vary.items()}
     if not axes:
         raise InputError("Give at least one name to vary, with its values.")
