@@ -41,6 +41,7 @@ plugins:
             heading_level: 3
             members_order: source
             separate_signature: true
+            show_labels: false
             show_bases: false
             show_root_heading: true
             show_root_full_path: false
@@ -48,11 +49,11 @@ plugins:
             show_attribute_values: false
             show_source: false
             signature_crossrefs: true
-            line_length: 88
+            line_length: 80
 
 nav:
   - Start:
-      - index.md
+      - Overview: index.md
       - tutorial.md
   - Guides:
       - guides/own-city.md

@@ -52,9 +52,9 @@ class Firm(mesa.Agent):
         super().__init__(model)
         self.name = name
         self.books = Books()
-        """This period's accounts: before its own move within `decide`, and whole after a step.
+        """This period's `Books`. Within `decide` they do not yet include the firm's move; after a step they do.
 
-        Where moves take effect in the same period, `decide` comes before prices clear, and sees the last period's.
+        Where moves take effect in the same period, `decide` runs before prices clear and sees last period's books.
         """
 
     @property

@@ -19,7 +19,8 @@ def on_page_content(html: str, **_: object) -> str:
 
 
 def _mathml(latex: str, display: str) -> str:
-    mathml = convert(unescape(latex), display=display)
+    # A font's prime is already raised and small. As a superscript, it would be too faint to see.
+    mathml = convert(unescape(latex).replace("'", r"{\prime}"), display=display)
     if "\\" in mathml:  # the converter passes on a command that it does not know
         raise ValueError(f"This equation has a LaTeX command that cannot be converted: {latex}")
     return mathml

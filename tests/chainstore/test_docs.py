@@ -23,7 +23,7 @@ RUN_ELSEWHERE = {
     README: ("chainstore compare town merger --out merger", "chainstore prices town --out prices"),
     TUTORIAL: ("chainstore run town",),
 }
-SOURCE = r"(?:abm|benchmarks|chainstore|docs|equilibrium|scenarios|tests|visualizations)/[\w/]+(?:\.py|/)"
+SOURCE = r"(?:abm|benchmarks|chainstore|docs|equilibrium|scenarios|tests|visualizations)/[\w/-]+(?:\.py|\.toml|/)"
 
 
 def blocks(page):
