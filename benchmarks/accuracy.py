@@ -13,7 +13,6 @@ from benchmarks.tools.measure import header, row
 from equilibrium.dynamic.approximate.solution import WARNING_LEVELS, solve_approximately
 from equilibrium.dynamic.exact.solution import solve_exactly, with_long_run
 from equilibrium.dynamic.exact.solver import Equilibrium
-from scenarios.policies.policy import policy_of
 
 SIZES = [20, 18, 17, 17, 16, 16, 16, *[15] * 5, *[14] * 8]
 """The power of two of each game's states. The solver was tuned on seeds from 3,000."""
@@ -42,26 +41,18 @@ def _judge(seed: int, size: int) -> dict[str, float]:
     world = random_city(seed, (size, size), firms=(2, 3), noise=(0.07, 0.5), discount=(0.85, 0.95))
     if size == max(SIZES) and world.shocks == "normal":
         raise _TooSlow
-    changes = {
-        "merger": {"kind": "merger", "firms": ["F0", "F1"]},
-        "subsidy": {"kind": "operating_subsidy", "amount": 0.3 * float(world.stores["fixed_cost"].mean())},
+    game, exact = world.industry.moves, solve_exactly(world.industry, _refuse_cycles)
+    fitted, short_sighted = solve_approximately(world.industry, 0, 3), myopic(exact)
+    means = {
+        "exact": exact.long_run_means(),
+        "approximate": fitted.summary()["long_run"],
+        "myopic": with_long_run(world.industry, exact.table, Equilibrium(short_sighted, 0, 0, "")).long_run_means(),
     }
-    policies = {name: policy_of({"changes": [change]}, name, None).apply(world) for name, change in changes.items()}
-    found, game = {}, world.industry.moves
-    worlds = {"baseline": world, **policies}
-    solutions = [solve_exactly(one.industry, _refuse_cycles) for one in worlds.values()]
-    for (name, one), exact in zip(worlds.items(), solutions, strict=True):
-        fitted = solve_approximately(one.industry, 0, 3)
-        means = {"exact": exact.long_run_means(), "approximate": fitted.summary()["long_run"]}
-        means["myopic"] = with_long_run(
-            one.industry, exact.table, Equilibrium(myopic(exact), 0, 0, "")
-        ).long_run_means()
-        found |= {f"{who} {name} {measure}": means[who][measure] for who in means for measure in MEASURES}
-        if one is world:
-            found |= fitted.errors() | {"myopic gain": deviation_gain(exact, myopic(exact))}
-            found["approximate gain"] = deviation_gain(exact, tabulated(fitted.strategies[0]))
-            values = exact.equilibrium.strategy.values[0, :, one.industry.start]
-            found["least value"] = values.min() / values.sum()
+    found = {f"{who} {measure}": means[who][measure] for who in means for measure in MEASURES} | fitted.errors()
+    found["myopic gain"] = deviation_gain(exact, short_sighted)
+    found["approximate gain"] = deviation_gain(exact, tabulated(fitted.strategies[0]))
+    values = exact.equilibrium.strategy.values[0, :, world.industry.start]
+    found["least value"] = values.min() / values.sum()
     kinds = {"firms": game.players, "normal": game.shocks == "normal", "changing": len(game.transition) > 1}
     noise = game.shock_scale / world.industry.entry_cost[0]
     return {
@@ -80,28 +71,20 @@ def main() -> None:
 
 
 def report(games: pd.DataFrame) -> None:
-    def of(who: str, name: str, measures: list[str]) -> np.ndarray:
-        return games[[f"{who} {name} {measure}" for measure in measures]].to_numpy()
+    def of(who: str) -> np.ndarray:
+        return games[[f"{who} {measure}" for measure in MEASURES]].to_numpy()
 
     print(f"{(games['seed'] // len(SIZES)).sum()} games were passed over, as too slow for the exact solver.\n")
     header("error", "approximate", "myopic")
     lines: dict[str, list[str]] = {}
     for who in ("approximate", "myopic"):
-        errors = np.abs(of(who, "baseline", MEASURES) / of("exact", "baseline", MEASURES) - 1)
+        errors = np.abs(of(who) / of("exact") - 1)
         games[f"{who} error"] = errors.max(axis=1)
         for name, sizes in {
             **dict(zip(MEASURES, errors.T, strict=True)),
             "gain from deviating": games[f"{who} gain"],
         }.items():
             lines.setdefault(f"{name}: median, worst", []).append(f"{np.median(sizes):.2%}, {sizes.max():.2%}")
-        for policy in ("merger", "subsidy"):
-            truth, effect = (
-                of(one, policy, MEASURES[::2]) - of(one, "baseline", MEASURES[::2]) for one in ("exact", who)
-            )
-            large = np.abs(truth) > 0.01 * np.abs(of("exact", "baseline", MEASURES[::2]))
-            ratio = effect[large] / truth[large]
-            verdict = f"{(ratio > 0).sum()} of {large.sum()}, {np.median(np.abs(ratio - 1)):.1%}"
-            lines.setdefault(f"{policy} effects above 1%: right sign, median error", []).append(verdict)
     for name, cells in lines.items():
         row(name, *cells)
     print()

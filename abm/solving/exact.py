@@ -38,7 +38,7 @@ def price_cached(industry: Industry, *, cache: Cache, progress: Progress = silen
     check_fits(industry.moves)
     key = fingerprint(industry.prices, industry.slot_store)
     if saved := cache.load("prices", key):
-        return read_table(saved)
+        return PriceTable(*(saved[name] for name in _TABLE_ARRAYS))
     table = price_every_state(industry, progress, checkpoints := _InCache(cache, key))
     cache.save("prices", key, dict(zip(_TABLE_ARRAYS, vars(table).values(), strict=True)))
     checkpoints.discard()
@@ -54,11 +54,6 @@ def solve_cached(industry: Industry, *, cache: Cache, progress: Progress = silen
     cache.save("game", key, {**equilibrium_arrays(solution.equilibrium), "long_run": solution.long_run})
     checkpoints.discard()
     return solution
-
-
-def read_table(saved: Arrays) -> PriceTable:
-    """The contents of a `prices-*.npz` file."""
-    return PriceTable(*(saved[name] for name in _TABLE_ARRAYS))
 
 
 def equilibrium_arrays(found: Equilibrium) -> Arrays:

@@ -36,7 +36,7 @@ class Shift:
 
 @dataclass(frozen=True, eq=False)
 class SolvedPath:
-    """A solved future."""
+    """The rules and the equilibrium that hold in each period of a policy, or of the baseline."""
 
     regimes: tuple[Regime, ...]
     """One for each period. The last holds for ever."""
@@ -75,9 +75,9 @@ def solve_world(
     start: States | None = None,
     to_compare: bool = True,
 ) -> SolvedPath:
-    """The course of a world that never changes. An approximate solver fits it to play that begins in `start`.
+    """The path of a world that never changes. An approximate solver fits it to play that begins in `start`.
 
-    Unless the course is `to_compare`, a saved approximate solution will do that cannot tell its own bias.
+    Unless it is `to_compare` with another, it may come from a saved approximate solution that has no estimate of bias.
     """
     solver, industry = options.solver, world.industry
     if solver.name == "approximate" and world.players:
@@ -111,7 +111,7 @@ def check_shift(world: World, shift: Shift, options: SolverOptions, *, follow: b
 def solve_shift(
     baseline: SolvedPath, shift: Shift, options: SolverOptions, progress: Progress = silent, *, follow: bool = False
 ) -> SolvedPath:
-    """The course in which the baseline gives way to a new world; with `follow`, to its equilibrium carried over."""
+    """The path on which the baseline gives way to a new world; with `follow`, to its equilibrium carried over."""
     unchanged = fingerprint(shift.world.industry) == fingerprint(baseline.world.industry)
     foreseen = shift.announced and shift.start and baseline.world.players and not unchanged
     if unchanged:

@@ -81,7 +81,7 @@ def shift_of(policy: Policy, world: World) -> Shift:
 
 
 def with_expectations(solved_path: SolvedPath, plan: SimulationPlan, progress: Progress = silent) -> ComparedPath:
-    """A course with its exact expectations, which do not hold for users' own agents or an inexact solution."""
+    """A path with its exact expectations, which do not hold for users' own agents or an inexact solution."""
     inexact = plan.firms or solved_path.others or isinstance(solved_path.solution, SimulatedSolution)
     expected = None if inexact else expected_flows(solved_path.regimes, plan.periods, solved_path.discount, progress)
     return ComparedPath(solved_path, expected)
