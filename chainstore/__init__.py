@@ -12,55 +12,33 @@ from typing import TYPE_CHECKING, Any
 from chainstore.shadowing import shadowed_packages
 
 if TYPE_CHECKING:
-    from abm.agents import Firm, Option
-    from abm.expansion.model import ExpansionModel
-    from abm.model import RetailModel
-    from abm.solving.options import Solver
-    from chainstore.city.calibration import Calibration
-    from chainstore.city.comparison import Comparison
-    from chainstore.city.equilibria import Equilibria
-    from chainstore.city.preemption import Preemption
-    from chainstore.city.prices import Prices
-    from chainstore.city.run import Run
-    from chainstore.city.scenario import Scenario, load
-    from chainstore.city.solution import Solution
-    from chainstore.city.sweep import Sweep
-    from chainstore.expansion import Expansion, load_expansion
-    from chainstore.report import rebuild_report
-    from chainstore.result import Result
-    from chainstore.specification import Specification, load_specification
-    from chainstore.table import TableSolution, solve_table
-    from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, SolverError
-
-__all__ = [
-    "Calibration",
-    "ChainstoreError",
-    "ChainstoreWarning",
-    "Comparison",
-    "Equilibria",
-    "Expansion",
-    "ExpansionModel",
-    "Firm",
-    "InputError",
-    "Option",
-    "Preemption",
-    "Prices",
-    "Result",
-    "RetailModel",
-    "Run",
-    "Scenario",
-    "Solution",
-    "Solver",
-    "SolverError",
-    "Specification",
-    "Sweep",
-    "TableSolution",
-    "load",
-    "load_expansion",
-    "load_specification",
-    "rebuild_report",
-    "solve_table",
-]
+    from abm.agents import Firm as Firm
+    from abm.agents import Option as Option
+    from abm.expansion.model import ExpansionModel as ExpansionModel
+    from abm.model import RetailModel as RetailModel
+    from abm.solving.options import Solver as Solver
+    from chainstore.city.calibration import Calibration as Calibration
+    from chainstore.city.comparison import Comparison as Comparison
+    from chainstore.city.equilibria import Equilibria as Equilibria
+    from chainstore.city.preemption import Preemption as Preemption
+    from chainstore.city.prices import Prices as Prices
+    from chainstore.city.run import Run as Run
+    from chainstore.city.scenario import Scenario as Scenario
+    from chainstore.city.scenario import load as load
+    from chainstore.city.solution import Solution as Solution
+    from chainstore.city.sweep import Sweep as Sweep
+    from chainstore.expansion import Expansion as Expansion
+    from chainstore.expansion import load_expansion as load_expansion
+    from chainstore.report import rebuild_report as rebuild_report
+    from chainstore.result import Result as Result
+    from chainstore.specification import Specification as Specification
+    from chainstore.specification import load_specification as load_specification
+    from chainstore.table import TableSolution as TableSolution
+    from chainstore.table import solve_table as solve_table
+    from equilibrium.errors import ChainstoreError as ChainstoreError
+    from equilibrium.errors import ChainstoreWarning as ChainstoreWarning
+    from equilibrium.errors import InputError as InputError
+    from equilibrium.errors import SolverError as SolverError
 
 _HOMES = {
     "abm.agents": ("Firm", "Option"),
@@ -83,6 +61,9 @@ _HOMES = {
     "equilibrium.errors": ("ChainstoreError", "ChainstoreWarning", "InputError", "SolverError"),
     "abm.solving.options": ("Solver",),
 }
+_NAMES = sorted(name for names in _HOMES.values() for name in names)
+if not TYPE_CHECKING:  # type checkers cannot compute this list, so they go by the imports with `as` above
+    __all__ = _NAMES
 
 
 def __getattr__(name: str) -> Any:
@@ -108,4 +89,4 @@ def _check_packages() -> None:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*_NAMES, "__version__"]

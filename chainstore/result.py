@@ -20,6 +20,8 @@ from scenarios.output.geopackage import write_geopackage
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from scenarios.studies.study import Study
+
 
 @dataclass(frozen=True, kw_only=True)
 class Origin:
@@ -34,6 +36,11 @@ class Origin:
     films: Mapping[str, Callable[[Path, Progress], None]] = field(default_factory=dict)
     texts: Callable[[Path], Mapping[str, str]] | None = None
     """By name, files for the user to edit, as they should stand in a folder."""
+
+    @classmethod
+    def of(cls, command: str, study: Study, **extras: Any) -> Origin:
+        """That of a command on a city."""
+        return cls(command=command, name=study.world.name, description=study.description, inputs=study.inputs, **extras)
 
 
 class Result:

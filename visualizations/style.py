@@ -87,11 +87,6 @@ def compact(number: float, digits: int = 3) -> str:
     return f"{number / unit:g}{suffix}".replace("-", "−")
 
 
-def count_stores(count: int) -> str:
-    """A number of stores in words."""
-    return "1 store" if count == 1 else f"{count:,} stores"
-
-
 def fit_text(text: Text, words: str, inches: float) -> None:
     """Set the words of `text`, shortened until they are no wider than `inches`."""
     length = len(words)

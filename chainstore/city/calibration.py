@@ -1,14 +1,13 @@
 """A scenario that has been fitted to facts."""
 
 import os
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from chainstore.result import Origin, Result
 from scenarios.fitting.calibration.procedure import Calibrated
-from scenarios.fitting.calibration.rewriting import check_replaceable, digest
-from scenarios.output.folder import result_folder, write_csv
 from scenarios.studies.study import Study
 
 
@@ -29,13 +28,5 @@ class Calibration:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the new `scenario.toml`, its policies and the tables, as `chainstore calibrate` does."""
-        folder = Path(folder)
-        texts = self._found.texts(folder)
-        check_replaceable(folder, self._found.inputs, texts)
-        written = {name: digest(text.encode()) for name, text in texts.items()}
-        summary = {"command": "calibrate", **self.summary, "written": written, **self._study.description}
-        with result_folder(folder, summary, self._found.inputs) as out:
-            for name, text in texts.items():
-                (out / name).write_bytes(text.encode())
-            write_csv(out / "fit.csv", self.fit)
-            write_csv(out / "parameters.csv", self.parameters)
+        origin = replace(Origin.of("calibrate", self._study), inputs=self._found.inputs, texts=self._found.texts)
+        Result(origin, {"fit": self.fit, "parameters": self.parameters}, self.summary).save(folder)

@@ -1,14 +1,13 @@
 """The equilibria that a search found."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from abm.solving.paths import SolvedPath
 from chainstore.city.solution import Solution
-from scenarios.output.folder import result_folder, write_csv
+from chainstore.result import Origin, Result
 from scenarios.studies.study import Study
 
 
@@ -29,6 +28,4 @@ class Equilibria:
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the table, as `chainstore equilibria` does."""
-        summary = {"command": "equilibria", **self.summary, **self._study.description}
-        with result_folder(Path(folder), summary, self._study.inputs) as out:
-            write_csv(out / "equilibria.csv", self.table)
+        Result(Origin.of("equilibria", self._study), {"equilibria": self.table}, self.summary).save(folder)

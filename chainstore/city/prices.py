@@ -1,16 +1,14 @@
 """The price equilibrium of one network."""
 
 import os
-from functools import cached_property
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any
 
 import geopandas as gpd
 import pandas as pd
 
 from abm.market.snapshot import Snapshot
-from scenarios.output.folder import result_folder, with_coordinates, write_csv
-from scenarios.output.geopackage import write_geopackage
+from chainstore.result import Origin, Result
 from scenarios.studies.study import Study
 
 
@@ -56,16 +54,12 @@ class Prices:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the tables and the catchment map, as `chainstore prices` does."""
         from visualizations.maps import catchment_map
-        from visualizations.style import save_figure
 
-        summary = {"command": "prices", **self.summary, **self._study.description}
-        with result_folder(Path(folder), summary, self._study.inputs) as out:
-            write_csv(out / "stores.csv", with_coordinates(self.stores))
-            write_csv(out / "cells.csv", with_coordinates(self.cells))
-            write_csv(out / "elasticities.csv", self.elasticities)
-            write_csv(out / "diversion.csv", self.diversion)
-            if self.captive is not None:
-                write_csv(out / "captive.csv", self.captive)
-            write_geopackage(out, {"cells": self.cells, "stores": self.stores})
-            if (setting := self._snapshot.world.setting).market.has_map:
-                save_figure(catchment_map(setting, self.stores, self.cells), out / "catchment.png")
+        tables = {"cells": self.cells, "stores": self.stores}
+        tables |= {"elasticities": self.elasticities, "diversion": self.diversion}
+        if self.captive is not None:
+            tables["captive"] = self.captive
+        setting = self._snapshot.world.setting
+        draw = partial(catchment_map, setting, self.stores, self.cells)
+        origin = Origin.of("prices", self._study, picture=("catchment.png", draw) if setting.market.has_map else None)
+        Result(origin, tables, self.summary).save(folder)

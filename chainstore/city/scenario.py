@@ -168,7 +168,8 @@ class Scenario:
         from scenarios.studies.markets import open_stores, rule_of
 
         rule, whole = rule_of(tolerance, restarts, seed), open_stores(self.prices(network)._snapshot)
-        return markets_of(self._origin("markets"), whole, rule, self._loaded.zones, against, progress)
+        origin = Origin.of("markets", Study.of(self._loaded))
+        return markets_of(origin, whole, rule, self._loaded.zones, against, progress)
 
     def solve(
         self,
@@ -230,7 +231,8 @@ class Scenario:
         with blame(self._loaded.source):
             check_size(world.industry)
         solved = self.solve(solver="exact", cache=cache, progress=progress)._solved_path.exact
-        return Result(self._origin("static"), *static_entry(world, solved, state, most, *counts, progress))
+        origin = Origin.of("static", Study.of(self._loaded))
+        return Result(origin, *static_entry(world, solved, state, most, *counts, progress))
 
     def compare(
         self,
@@ -307,10 +309,6 @@ class Scenario:
         with blame(self._loaded.source):
             table = preemption_table(self._world, grid, progress)
         return Preemption(Study.of(self._loaded), grid, table)
-
-    def _origin(self, command: str) -> Origin:
-        study = Study.of(self._loaded)
-        return Origin(command=command, name=self.name, description=study.description, inputs=study.inputs)
 
     def _map(self, ax: Axes | None) -> Axes:
         from visualizations.maps import scenario_map

@@ -1,13 +1,12 @@
 """Results over a grid of parameters."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from abm.montecarlo.simulation import SimulationPlan
-from scenarios.output.folder import result_folder, write_csv
+from chainstore.result import Origin, Result
 from scenarios.studies.study import Study
 
 
@@ -31,11 +30,7 @@ class Sweep:
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the table and its chart, as `chainstore sweep` does."""
         from visualizations.comparison import sweep_chart
-        from visualizations.style import save_figure
 
-        summary = {"command": "sweep", **self.summary, **self._study.description}
-        with result_folder(Path(folder), summary, self._study.inputs) as out:
-            write_csv(out / "sweep.csv", self.table)
-            if len(self.failures):
-                write_csv(out / "failures.csv", self.failures)
-            save_figure(sweep_chart(self.table, self.summary["vary"], self._study.world.name), out / "sweep.png")
+        tables = {"sweep": self.table} | ({"failures": self.failures} if len(self.failures) else {})
+        picture = "sweep.png", lambda _: sweep_chart(self.table, self.summary["vary"], self._study.world.name)
+        Result(Origin.of("sweep", self._study, picture=picture), tables, self.summary).save(folder)

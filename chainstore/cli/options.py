@@ -1,19 +1,22 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from equilibrium.errors import LIMITS
 
+
+def count(limit: str, text: str, *, least: int = 1, metavar: str = "N", panel: str | None = None) -> Any:
+    """An option for a whole number, from `least` up to the limit that has this name. `text` is its help."""
+    return typer.Option(min=least, max=LIMITS[limit], metavar=metavar, help=text, rich_help_panel=panel)
+
+
 Scenario = Annotated[str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled example's name.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Periods = Annotated[
-    int,
-    typer.Option(
-        min=1, max=LIMITS["periods"], metavar="T", help="How many periods to simulate; all of an expansion if left out."
-    ),
+    int, count("periods", "How many periods to simulate; all of an expansion if left out.", metavar="T")
 ]
 Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed gives the same results.")]
 Solver = Annotated[
@@ -22,33 +25,13 @@ Solver = Annotated[
 ]
 Replicates = Annotated[
     int,
-    typer.Option(
-        min=2,
-        max=LIMITS["replicates"],
-        metavar="K",
-        help="For the approximate solver: from how many seeds to solve.",
-        rich_help_panel="Solver",
+    count(
+        "replicates", "For the approximate solver: from how many seeds to solve.", least=2, metavar="K", panel="Solver"
     ),
 ]
-Paths = Annotated[
-    int,
-    typer.Option(
-        min=1,
-        max=LIMITS["paths"],
-        metavar="R",
-        help="For the simulated solver: how many paths.",
-        rich_help_panel="Solver",
-    ),
-]
+Paths = Annotated[int, count("paths", "For the simulated solver: how many paths.", metavar="R", panel="Solver")]
 Horizon = Annotated[
-    int,
-    typer.Option(
-        min=1,
-        max=LIMITS["horizon"],
-        metavar="T",
-        help="For the simulated solver: the periods in a path.",
-        rich_help_panel="Solver",
-    ),
+    int, count("horizon", "For the simulated solver: the periods in a path.", metavar="T", panel="Solver")
 ]
 SolverSeed = Annotated[
     int,
@@ -56,13 +39,8 @@ SolverSeed = Annotated[
 ]
 Cache = Annotated[bool, typer.Option(help="Reuse saved solutions, and save new ones.", rich_help_panel="Solver")]
 Policy = Annotated[str | None, typer.Option(metavar="FILE", help="A policy to apply to the scenario.")]
-Runs = Annotated[int, typer.Option(min=2, max=LIMITS["runs"], metavar="N", help="How many histories to simulate.")]
-Workers = Annotated[
-    int | None,
-    typer.Option(
-        min=1, max=LIMITS["workers"], metavar="N", help="How many processes to use; one for each core if left out."
-    ),
-]
+Runs = Annotated[int, count("runs", "How many histories to simulate.", least=2)]
+Workers = Annotated[int | None, count("workers", "How many processes to use; one for each core if left out.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster at this address.")]
 
 OUT = Path("out")

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 
 from abm.expansion.results import ExpansionRecord
 from equilibrium.types import Progress, silent
+from equilibrium.wording import counted
 from visualizations.animation.files import Film, write_film
 from visualizations.animation.layered_figure import Frame, LayeredFigure
 from visualizations.animation.layout import box, write
@@ -19,7 +20,7 @@ from visualizations.firms import style_of
 from visualizations.maps.basemap import Basemap
 from visualizations.maps.inputs import DENSITY, shade_density
 from visualizations.maps.stills import map_axes
-from visualizations.style import FAINT, INK, MUTED, PAPER, add_legend, count_stores, fit_text, new_figure, set_title
+from visualizations.style import FAINT, INK, MUTED, PAPER, add_legend, fit_text, new_figure, set_title
 
 # In inches, at 100 pixels each.
 _WIDTH, _HEIGHT, _MAP_EDGE = 12.8, 7.2, 9.3
@@ -29,10 +30,7 @@ class ExpansionMap:
     """People, centres and stores, as they stand after any period."""
 
     def __init__(self, ax: Axes, record: ExpansionRecord) -> None:
-        self._record, self.styles = (
-            record,
-            {firm: style_of(firm, rank) for rank, firm in enumerate(record.setting.firms)},
-        )
+        self.styles = {firm: style_of(firm, rank) for rank, firm in enumerate(record.setting.firms)}
         shade_density(Basemap(ax, record.setting), record.setting, record.people)
         size = float(np.clip(130 / np.sqrt(len(record.stores) + 1), 3.0, 9))
         self._marks: list[tuple[Line2D, np.ndarray, np.ndarray, bool]] = []
@@ -70,7 +68,7 @@ def expansion_map(record: ExpansionRecord, ax: Axes | None = None) -> Axes:
     picture.show(last)
     add_legend(ax, picture.keys, labelspacing=0.75)
     set_title(
-        ax, record.setting.name, f"{record.calendar.date_of(max(last, 0))}  ·  {count_stores(len(record.stores))}"
+        ax, record.setting.name, f"{record.calendar.date_of(max(last, 0))}  ·  {counted(len(record.stores), 'store')}"
     )
     return ax
 

@@ -10,6 +10,7 @@ from matplotlib.typing import ColorType
 
 from abm.results import Record
 from equilibrium.types import Progress, silent
+from equilibrium.wording import counted
 from visualizations.animation.files import Film, write_film
 from visualizations.animation.layered_figure import Frame, LayeredFigure
 from visualizations.animation.layout import box, tell_news, write
@@ -21,7 +22,7 @@ from visualizations.firms import FirmStyle, styles_of_runs
 from visualizations.maps.basemap import view_of
 from visualizations.maps.market_map import MarketMap
 from visualizations.maps.shading import UNINHABITED, Shade, make_shading
-from visualizations.style import FAINT, INK, MUTED, count_stores, fit_text, new_figure
+from visualizations.style import FAINT, INK, MUTED, fit_text, new_figure
 
 # In inches, at 100 pixels each: the shape of a slide.
 _WIDTH, _HEIGHT = 12.8, 7.2
@@ -62,8 +63,7 @@ class RunSlide:
 
         self._news = write(figure, _MARGIN, 6.4, size=12)
         self._period = write(figure, left, 6.73, size=19, weight="bold")
-        self._state = write(figure, left, 6.4, size=11)
-        self._state.set_color(MUTED)
+        self._state = write(figure, left, 6.4, size=11, colour=MUTED)
         self._left_width, self._right_width = left - 2 * _MARGIN, _WIDTH - left - 0.1
         fit_text(write(figure, _MARGIN, 6.73, size=19, weight="bold"), record.setting.name, self._left_width)
 
@@ -86,7 +86,7 @@ class RunSlide:
             chart.show(position)
         tell_news(self._news, changes if position else None, self._left_width)
         self._period.set_text(f"Period {now['period']}")
-        state = count_stores(len(stores))
+        state = counted(len(stores), "store")
         if len(self._bands) > 1:
             state += f"  ·  population: {now['population']}"
         fit_text(self._state, state, self._right_width)

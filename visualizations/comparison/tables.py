@@ -31,6 +31,6 @@ def is_clear(rows: pd.DataFrame) -> pd.Series:
     return (rows["ci_low"] > 0) | (rows["ci_high"] < 0)
 
 
-def has_exact(rows: pd.DataFrame, column: str = "exact_difference") -> bool:
+def has_exact(rows: pd.DataFrame) -> bool:
     """Whether any row has an exact expectation."""
-    return column in rows and bool(rows[column].notna().any())
+    return "exact_difference" in rows and bool(rows["exact_difference"].notna().any())

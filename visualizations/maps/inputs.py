@@ -14,12 +14,13 @@ from matplotlib.path import Path
 
 from abm.market.setting import Access, Setting
 from equilibrium.types import Floats
+from equilibrium.wording import counted
 from visualizations.firms import firm_styles
 from visualizations.maps.basemap import Basemap, polygon_paths
 from visualizations.maps.labels import add_place_names
 from visualizations.maps.shading import UNINHABITED, add_colour_bar
 from visualizations.maps.stills import map_axes
-from visualizations.style import INK, PAPER, add_legend, count_stores, set_title
+from visualizations.style import INK, PAPER, add_legend, set_title
 
 DENSITY = LinearSegmentedColormap.from_list("density", ["#faf7f0", "#ddd5c6", "#b3a894", "#7d7260"])
 _ROAD = "#46525e"
@@ -50,7 +51,7 @@ def scenario_map(setting: Setting, people: Floats, stores: pd.DataFrame, ax: Axe
         entries += _mark_cut_off(ax, setting, setting.access, size, any_store=len(stores) > 0)
     add_place_names(basemap, setting, [(site, np.zeros(2), size / 2) for site in stores["site"]])
     add_legend(ax, entries, labelspacing=0.75)
-    set_title(ax, setting.name, f"{people.sum():,.0f} people  ·  {count_stores(len(stores))}")
+    set_title(ax, setting.name, f"{people.sum():,.0f} people  ·  {counted(len(stores), 'store')}")
     return ax
 
 

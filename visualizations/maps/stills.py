@@ -6,11 +6,12 @@ from matplotlib.axes import Axes
 from abm.market.setting import Setting
 from abm.results import Record
 from equilibrium.errors import InputError
+from equilibrium.wording import counted
 from visualizations.changes import Changes, changes_in
 from visualizations.firms import firm_styles, styles_of_runs
 from visualizations.maps.market_map import MarketMap
 from visualizations.maps.shading import FirmShading, Shade, make_shading
-from visualizations.style import count_stores, new_figure, set_title, shorten
+from visualizations.style import new_figure, set_title, shorten
 
 
 def catchment_map(setting: Setting, stores: pd.DataFrame, cells: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -20,7 +21,7 @@ def catchment_map(setting: Setting, stores: pd.DataFrame, cells: pd.DataFrame, a
     picture = MarketMap(ax, setting, stores, cells, styles, FirmShading(styles))
     picture.show(stores, cells, Changes())
     picture.add_legend(changes=False)
-    set_title(ax, setting.name, f"Catchment areas  ·  {count_stores(len(stores))}")
+    set_title(ax, setting.name, f"Catchment areas  ·  {counted(len(stores), 'store')}")
     return ax
 
 
@@ -38,7 +39,7 @@ def period_map(record: Record, period: int, shade: Shade = "surplus", ax: Axes |
     changes = changes_in(record, period)
     picture.show(stores, cells, changes)
     picture.add_legend(changes=changes != Changes())
-    facts = [f"Period {period}", count_stores(len(stores))]
+    facts = [f"Period {period}", counted(len(stores), "store")]
     if population.nunique() > 1:
         facts.append(f"population: {shorten(population[period], 30)}")
     set_title(ax, record.setting.name, "  ·  ".join(facts))

@@ -9,7 +9,6 @@ from chainstore.cli import options
 from chainstore.cli.results import show_estimates, show_rows
 from chainstore.cli.summaries import show_files
 from chainstore.cli.terminal import say, working
-from equilibrium.errors import LIMITS
 
 Source = Annotated[
     str, typer.Argument(metavar="SPECIFICATION", help="A specification file, or a bundled example's name.")
@@ -19,13 +18,7 @@ Source = Annotated[
 def estimate(
     specification: Source,
     resamples: Annotated[
-        int | None,
-        typer.Option(
-            min=0,
-            max=LIMITS["resamples"],
-            metavar="N",
-            help="For the bootstrap; the file's or the model's own if left out.",
-        ),
+        int | None, options.count("resamples", "For the bootstrap; the file's or the model's own if left out.", least=0)
     ] = None,
     seed: options.Seed = 0,
     out: options.Out = options.OUT,

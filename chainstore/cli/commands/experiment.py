@@ -18,6 +18,7 @@ from equilibrium.wording import number, words
 
 _HEADLINE = ("consumer_surplus", "profit", "private_shocks", "public_spending", "welfare", "price", "final_stores")
 _POLICY_HELP = "A policy file, or the NAME of a policy-NAME.toml beside the scenario."
+_FOLLOW_HELP = "Follow the baseline's equilibria, as found from N starts, into each policy, and give the range."
 
 
 def compare(
@@ -33,15 +34,7 @@ def compare(
         str | None,
         typer.Option(metavar="COLUMN", help="Group winners and losers by a column of the zones, or by density."),
     ] = None,
-    follow: Annotated[
-        int,
-        typer.Option(
-            min=0,
-            max=LIMITS["follow"],
-            metavar="N",
-            help="Follow the baseline's equilibria, as found from N starts, into each policy, and give the range.",
-        ),
-    ] = 0,
+    follow: Annotated[int, options.count("follow", _FOLLOW_HELP, least=0)] = 0,
     solver: options.Solver = "auto",
     replicates: options.Replicates = options.REPLICATES,
     paths: options.Paths = options.PATHS,

@@ -10,7 +10,6 @@ from chainstore.cli.commands.expansion import is_expansion
 from chainstore.cli.results import show_rows
 from chainstore.cli.summaries import show_files
 from chainstore.cli.terminal import say, working
-from equilibrium.errors import LIMITS
 
 
 def markets(
@@ -25,9 +24,7 @@ def markets(
     tolerance: Annotated[
         float, typer.Option(metavar="SHARE", help="By how much any store's revenue may be misstated.")
     ] = 0.01,
-    restarts: Annotated[
-        int, typer.Option(min=1, max=LIMITS["restarts"], metavar="N", help="From how many starts to search.")
-    ] = 1000,
+    restarts: Annotated[int, options.count("restarts", "From how many starts to search.")] = 1000,
     seed: options.Seed = 0,
     network: Annotated[
         str | None, typer.Option(help="In a city: the open slots; those at the start if left out.")

@@ -8,7 +8,6 @@ import chainstore
 from chainstore.cli import options, summaries
 from chainstore.cli.commands import expansion
 from chainstore.cli.terminal import explained, load_to_solve, working
-from equilibrium.errors import LIMITS
 
 
 def run(
@@ -75,9 +74,7 @@ def solve(
 
 def equilibria(
     scenario: options.Scenario,
-    starts: Annotated[
-        int, typer.Option(min=1, max=LIMITS["starts"], metavar="N", help="From how many starts to solve the game.")
-    ] = 20,
+    starts: Annotated[int, options.count("starts", "From how many starts to solve the game.")] = 20,
     seed: options.Seed = 0,
     out: options.Out = options.OUT,
     cache: options.Cache = True,
