@@ -9,6 +9,7 @@ from functools import lru_cache
 from equilibrium.errors import InputError, note
 from scenarios.city.schema import FirmSection
 from scenarios.reading.table import Table, folded
+from scenarios.reading.text.names import and_more
 from scenarios.reading.toml import entry
 
 SPARSE_HEADERS = ("brand", "operator")
@@ -74,7 +75,7 @@ def firms_of(typed: Sequence[str], firms: Sequence[FirmSection]) -> dict[str, st
             raise InputError(f'firms: "{name}" fits the patterns of "{claims[0]}" and of "{claims[1]}". Narrow one.')
         found[name] = claims[0] if claims and spelling not in named else spelling
     if respelt := [name for name, firm in found.items() if name != firm and spelling_key(name) == spelling_key(firm)]:
-        note(f'"{respelt[0]}"{_more(respelt)} is read as "{found[respelt[0]]}", its other spelling.')
+        note(f'"{respelt[0]}"{and_more(len(respelt))} is read as "{found[respelt[0]]}", its other spelling.')
     for position, firm in enumerate(firms):
         _check_patterns(entry("firms", position, firm.name), firm, found, named)
     return found
@@ -90,7 +91,7 @@ def _check_patterns(key: str, firm: FirmSection, found: dict[str, str], named: s
         wide = f"{pattern_for(firm.name)}*"
         takes_others = any(matches(wide, name) for name in found.keys() - strays if found[name] != firm.name)
         note(
-            f'{key}: "{strays[0]}"{_more(strays)} is taken for a rival of "{firm.name}". '
+            f'{key}: "{strays[0]}"{and_more(len(strays))} is taken for a rival of "{firm.name}". '
             f'If it is the same chain, add "{pattern_for(strays[0]) if takes_others else wide}" to its `patterns`.'
         )
 
@@ -98,7 +99,3 @@ def _check_patterns(key: str, firm: FirmSection, found: dict[str, str], named: s
 @lru_cache(maxsize=1 << 12)
 def _expression(pattern: str) -> re.Pattern[str]:
     return re.compile(re.escape(plain(pattern)).replace(r"\*", ".*").replace(r"\?", "."))
-
-
-def _more(names: Sequence[str]) -> str:
-    return f" (and {len(names) - 1:,} more)" if len(names) > 1 else ""

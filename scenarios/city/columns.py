@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, NoReturn
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from equilibrium.types import Bools, Floats, Ints
 from scenarios.city.schema import Variation
 from scenarios.reading.shapes.grids import cell_id_column
 from scenarios.reading.table import Table, folded
+from scenarios.reading.text.names import and_more
 
 
 class Source(NamedTuple):
@@ -75,6 +76,7 @@ class Columns:
         if gaps.any():
             if missing is None or (missing == "mean" and np.isnan(values).all()):
                 self.refuse(gaps, column, "Give a number there, or set `missing` to one that stands in.")
+            assert missing is not None
             stand_in = float(np.nanmean(values)) if missing == "mean" else float(missing)
             note(f'"{column}" has no value for {self.listed(gaps)}, so {stand_in:,.6g} stands in.')
             values = np.where(gaps, stand_in, values)
@@ -92,24 +94,24 @@ class Columns:
         if (withheld := values == -1).any() and any(cell_id_column(table) for table, _ in self._having(column)):
             note(f'"{column}" is -1 for {self.listed(withheld)}, which is read as a census grid\'s code for nobody.')
             values = np.where(withheld, 0.0, values)
-        if (values < 0).any():
-            self.refuse(values < 0, column, "Give a number, 0 or more.")
+        self.refuse(values < 0, column, "Give a number, 0 or more.")
         return values
 
     def term(self, variation: Variation, needed: Bools) -> Floats:
         """`slope` times the column or its logarithm; NaN where it is not `needed`."""
         values = np.where(needed, self.filled(variation.column, variation.missing, needed), np.nan)
-        if variation.log and (values <= 0).any():
+        if variation.log:
             self.refuse(values <= 0, variation.column, "A logarithm needs more than 0. Correct it, or remove `log`.")
         return variation.slope * (np.log(values) if variation.log else values)
 
     def listed(self, marked: Bools) -> str:
         """The first marked zone or site, and how many more there are."""
-        first, *others = np.flatnonzero(marked).tolist()
-        return f'{self.kind} "{self.names[first]}"' + (f" (and {len(others):,} more)" if others else "")
+        return f'{self.kind} "{self.names[int(marked.argmax())]}"{and_more(marked.sum())}'
 
-    def refuse(self, marked: Bools, column: str, remedy: str) -> NoReturn:
-        """Raise an error that points to the first marked value, in its file if it has a row there."""
+    def refuse(self, marked: Bools, column: str, remedy: str) -> None:
+        """If any value is marked, raise an error that points to the first, in its file if it has a row there."""
+        if not marked.any():
+            return
         having = [source for source in self.sources if source.table.find(column)]
         for table, row in having:
             if row[marked.argmax()] >= 0:
@@ -129,8 +131,10 @@ class Columns:
         raise InputError(f'{files} {verb} no column "{column}". {suggest(column, headers)}')
 
 
-def identifiers(table: Table, columns: str | list[str]) -> list[str]:
+def identifiers(table: Table, columns: str | list[str] | None) -> list[str]:
     """One column's text, or that of several: codes are run together, as in a FIPS code, and words are spaced."""
+    if columns is None:  # the rows are then known by their numbers
+        return [str(row + 1) for row in range(len(table))]
     parts = [table.names(column) for column in ([columns] if isinstance(columns, str) else columns)]
     between = "" if all(text.isdigit() for part in parts for text in part) else " "
     return [between.join(texts) for texts in zip(*parts, strict=True)]

@@ -13,8 +13,8 @@ from scenarios.city.columns import Columns
 from scenarios.city.schema import ChainSection, FirmSection, FromColumn
 from scenarios.reading.toml import entry
 
-_OF_SLOTS = ("entry_cost", "exit_value")
-_BY_SITE = ("quality", "marginal_cost", "fixed_cost", *_OF_SLOTS)
+OF_SLOTS = ("entry_cost", "exit_value")
+BY_SITE = ("quality", "marginal_cost", "fixed_cost", *OF_SLOTS)
 
 
 def build_stores(
@@ -49,9 +49,9 @@ def _rows_of(firm: FirmSection, sites: list[str], from_files: Iterable[str], col
     """`store_rows`, with the values that come from columns. Only the firm's own sites need have one."""
     standing, by_site = {*firm.stores, *from_files}, {}
     slots = set(sites if firm.sites is None else firm.sites) | (standing if firm.stores_may_close else set())
-    for key in _BY_SITE:
+    for key in BY_SITE:
         if isinstance(value := getattr(firm, key), FromColumn):
-            needed = pd.Index(sites).isin(slots if key in _OF_SLOTS else slots | standing)
+            needed = pd.Index(sites).isin(slots if key in OF_SLOTS else slots | standing)
             with blame(key):
                 by_site[key] = dict(zip(sites, value.base + columns.term(value, needed), strict=True))
     return store_rows(firm.model_copy(update=by_site), sites, from_files)
@@ -97,12 +97,12 @@ def store_rows(firm: FirmSection, sites: list[str], from_files: Iterable[str] = 
         for site in sites
         for number in range(1, 1 + (room.get(site, 1) if site in slots else standing[site]))
     ]
-    for key in _BY_SITE:
+    for key in BY_SITE:
         value = getattr(firm, key)
         by_site = value if isinstance(value, dict) else dict.fromkeys(sites, value)
         check_names(key, by_site, sites, "site")
         for row in rows:
-            if key in _OF_SLOTS and not row["movable"]:
+            if key in OF_SLOTS and not row["movable"]:
                 row[key] = 0.0
             elif row["site"] in by_site:
                 row[key] = float(by_site[row["site"]])

@@ -19,8 +19,7 @@ def opening_months(table: Table, column: str | None, order: DateOrder | None) ->
     orders: tuple[DateOrder, ...] = (order,) if order else ("month_first", "day_first")
     readings = np.array([[month_of(text, one) or -1 for text in texts] for one in orders])
     months = min(readings, key=lambda reading: (reading < 0).sum())
-    if (months < 0).any():
-        table.refuse(months < 0, column, f"That is no date, or not one in the order of the others. {_AS_IN}")
+    table.refuse(months < 0, column, f"That is no date, or not one in the order of the others. {_AS_IN}")
     if (readings >= 0).all() and (doubtful := readings[0] != readings[-1]).any():
         table.refuse(
             doubtful, column, 'Does the month or the day come first? Set date_order = "month_first" or "day_first".'

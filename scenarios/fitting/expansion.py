@@ -113,12 +113,11 @@ def _window_rolls(game: ExpansionGame) -> bool:
 def _estimate_demand(loaded: LoadedExpansion, sales: Sales, fixed: dict[str, float]) -> Estimate:
     columns, column = loaded.stores.columns, loaded.settings.estimation.sales_column or ""
     observed, is_open = columns.numbers(column), np.isin(np.arange(len(columns.names)), sales.sites)
-    if (observed <= 0).any():
-        columns.refuse(observed <= 0, column, "Give sales above 0, or leave the cell empty.")
-    if (early := ~is_open & ~np.isnan(observed)).any():
-        columns.refuse(early, column, "That store opens after `sales_year`. Set that, or leave the cell empty.")
-    if (unseen := ~np.isnan(observed) & (np.diff(loaded.territory.game.demand.access.indptr) == 0)).any():
-        columns.refuse(unseen, column, "No zone is in reach of that store. Check its coordinates.")
+    columns.refuse(observed <= 0, column, "Give sales above 0, or leave the cell empty.")
+    early = ~is_open & ~np.isnan(observed)
+    columns.refuse(early, column, "That store opens after `sales_year`. Set that, or leave the cell empty.")
+    unseen = ~np.isnan(observed) & (np.diff(loaded.territory.game.demand.access.indptr) == 0)
+    columns.refuse(unseen, column, "No zone is in reach of that store. Check its coordinates.")
     if (unknown := is_open & np.isnan(observed)).any():
         note(f'"{column}" has no value for {columns.listed(unknown)}. Those stores compete, but are not fitted.')
     held = sales.fixed | {name: value for name, value in fixed.items() if name in sales.names}

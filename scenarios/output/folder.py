@@ -18,8 +18,8 @@ import pandas as pd
 from equilibrium.errors import InputError, note
 from equilibrium.numerics.interrupts import handling
 from scenarios import examples
-from scenarios.city.geography.projection import LON_LAT
 from scenarios.output.scratch import scratch_folder
+from scenarios.reading.source import LON_LAT
 
 RESULTS_FORMAT = 1
 SUMMARY = "summary.json"
@@ -89,6 +89,14 @@ def write_new_files(folder: Path, contents: Mapping[str, bytes]) -> None:
             (folder / name).write_bytes(content)
     except OSError as error:
         raise InputError(f"{folder} cannot be written ({error.strerror}). Choose another folder.") from error
+
+
+def path_from(folder: Path, target: Path) -> str:
+    """An absolute path as a file in `folder` should write it."""
+    try:
+        return Path(os.path.relpath(target, folder.resolve())).as_posix()
+    except ValueError:  # they are on two drives
+        return target.as_posix()
 
 
 def write_csv(file: Path, tables: pd.DataFrame | Iterable[pd.DataFrame]) -> None:

@@ -10,8 +10,9 @@ import pandas as pd
 from abm.market.setting import Setting
 from abm.montecarlo.effects import Effects
 from abm.results import Record
-from scenarios.city.geography.projection import LON_LAT, is_improvised
+from scenarios.city.geography.projection import is_improvised
 from scenarios.output.folder import file_stems
+from scenarios.reading.source import LON_LAT
 
 GEOPACKAGE = "results.gpkg"
 _OF_CHANGES = ("baseline", "difference", "ci_low", "ci_high", "exact_difference")

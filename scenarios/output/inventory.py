@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm.market.world import World
+from scenarios.city.firms import BY_SITE
 from scenarios.city.geography.projection import is_improvised
 
 
@@ -43,8 +44,7 @@ def firm_counts(world: World) -> pd.DataFrame:
 
 def stores_of(world: World) -> gpd.GeoDataFrame:
     """A row for each store that is or could be open, with its quality and costs."""
-    numbers = ["quality", "marginal_cost", "fixed_cost", "entry_cost", "exit_value"]
-    table = world.stores[[*world.store_key, "open", *numbers]].assign(permanent=~world.stores["movable"])
+    table = world.stores[[*world.store_key, "open", *BY_SITE]].assign(permanent=~world.stores["movable"])
     return gpd.GeoDataFrame(table, geometry=world.sites.loc[table["site"]].array)
 
 

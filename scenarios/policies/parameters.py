@@ -9,7 +9,7 @@ import shapely
 from abm.market.world import World
 from equilibrium.errors import InputError, blame, check_choice, note
 from equilibrium.types import Floats
-from scenarios.city.firms import check_names
+from scenarios.city.firms import BY_SITE, OF_SLOTS, check_names
 from scenarios.city.geography.regions import area_of
 from scenarios.city.schema import GameSection, Tastes, given
 from scenarios.policies.schema import Parameter
@@ -23,11 +23,10 @@ _OF_MARKET: dict[str, type[Tastes | GameSection]] = {
     **dict.fromkeys(("travel_cost", "taste_dispersion", "outside_utility", "max_distance"), Tastes),
     **dict.fromkeys(("discount", "shock_scale"), GameSection),
 }
-_OF_SLOTS = ("entry_cost", "exit_value")
 _OF_CHAINS = ("spread_fixed_cost", "spread_marginal_cost")
 _LIMITS = {
     **dict.fromkeys(_OF_MARKET, ()),
-    **dict.fromkeys(("quality", "marginal_cost", "fixed_cost", *_OF_SLOTS), ("firms", "sites", "area")),
+    **dict.fromkeys(BY_SITE, ("firms", "sites", "area")),
     **dict.fromkeys(_OF_CHAINS, ("firms",)),
     "size": ("populations", "area"),
     "next": ("populations",),
@@ -52,7 +51,7 @@ def set_parameter(change: Parameter, world: World, layers: Layers) -> World:
         check_names("populations", change.populations or (), world.populations, "population")
         states = [world.populations.index(state) for state in change.populations or world.populations]
         return _resize(change, states, world, layers) if name == "size" else _redirect(change, states, world)
-    chosen, stores = select(change, world, layers, slots_only=name in _OF_SLOTS), world.stores.copy()
+    chosen, stores = select(change, world, layers, slots_only=name in OF_SLOTS), world.stores.copy()
     if change.factor is not None and not world.column(name)[chosen].any():
         note(f'"{name}" is 0 at every store that the policy selects, so a factor has no effect on it.')
     stores.loc[chosen, name] = _changed(world.column(name)[chosen], change)

@@ -11,13 +11,13 @@ import shapely
 from equilibrium.errors import InputError, note, suggest
 from equilibrium.types import Bools
 from scenarios.reading.decimals import Decimals
-from scenarios.reading.formats.content import LON_LAT, Content, Need
+from scenarios.reading.formats.content import Content, Need
 from scenarios.reading.formats.files import locate_file, read_file
 from scenarios.reading.osm.choice import meant_objects
 from scenarios.reading.osm.tags import with_tag_columns
 from scenarios.reading.shapes.coordinates import check_coordinate_options, shapes_from_columns, stated_crs
 from scenarios.reading.shapes.kinds import as_lines, as_points, as_polygons, as_zones
-from scenarios.reading.source import DataFile, Value, data_file
+from scenarios.reading.source import LON_LAT, DataFile, Value, data_file
 from scenarios.reading.table import Table
 from scenarios.reading.text.names import cell_text
 from scenarios.reading.text.numbers import read_number

@@ -7,6 +7,8 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from scenarios.reading.remote import local_path
 from scenarios.reading.toml import Name, Section
 
+LON_LAT = "EPSG:4326"
+NO_CRS = "none"
 Value = str | bool | int | float
 """One that `where` or `without` looks for."""
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NoReturn
 
 import geopandas as gpd
 import numpy as np
@@ -89,12 +88,10 @@ class Table:
     def numbers(self, column: str) -> Floats:
         """A column of finite numbers, with NaN where there is no value or a code for a missing one."""
         values, units = readings(self.cells(column))
-        if (words := np.isinf(values[:, 0]) & np.isinf(values[:, 1])).any():
-            self.refuse(words, column, "Give a number.")
+        self.refuse(np.isinf(values[:, 0]) & np.isinf(values[:, 1]), column, "Give a number.")
         mark = self._decimal_mark(column, values, np.isin(units, ("+", "-")))
         numbers = values[:, MARKS.index(mark)].copy()
-        if (other := np.isinf(numbers)).any():
-            self.refuse(other, column, f'That is no number if `decimal` is "{mark}". Correct one or the other.')
+        self.refuse(np.isinf(numbers), column, f'That is no number if `decimal` is "{mark}". Correct one or the other.')
         if any(units):
             self._check_units(column, np.array(units), numbers)
         return numbers
@@ -111,13 +108,18 @@ class Table:
         """Some of the rows, which keep their numbers."""
         return replace(self, frame=self.frame[kept], geometry=None if self.geometry is None else self.geometry[kept])
 
+    def with_shapes(self, shapes: object) -> "Table":
+        """With other shapes (rows,) in the same CRS."""
+        return replace(self, geometry=gpd.GeoSeries(shapes, self.frame.index, crs=self.shapes.crs))
+
     def rows(self, marked: Bools) -> str:
         """The first marked row, and how many more there are."""
         return first_and_more(self.frame.index[marked].tolist())
 
-    def refuse(self, marked: Bools, column: str, remedy: str) -> NoReturn:
-        """Raise an error that quotes the first marked cell of a column."""
-        raise InputError(f"{self._quote(marked, column)} {remedy}")
+    def refuse(self, marked: Bools, column: str, remedy: str) -> None:
+        """If any cell of a column is marked, raise an error that quotes the first."""
+        if marked.any():
+            raise InputError(f"{self._quote(marked, column)} {remedy}")
 
     @cached_property
     def _headers(self) -> dict[str, list[str]]:
@@ -170,8 +172,7 @@ class Table:
         if (capped := units == "+").any():
             note(f"{self._quote(capped, column)} It is read without the plus.")
         if (shares := units == "%").any():
-            if (counted & ~shares).any():
-                self.refuse(counted & ~shares, column, "Other rows are percentages. Write them all alike.")
+            self.refuse(counted & ~shares, column, "Other rows are percentages. Write them all alike.")
             note(f"{self._quote(shares, column)} Percentages are read as shares of 1.")
         money = (units != "") & ~capped & ~floored & ~shares
         if (other := money & (units != (first := units[money.argmax()]))).any():

@@ -7,8 +7,9 @@ import shapely
 from abm.market.polygon import Market
 from equilibrium.errors import InputError, note
 from equilibrium.types import Bools
-from scenarios.city.geography.projection import LON_LAT, NO_CRS, is_improvised, project
+from scenarios.city.geography.projection import is_improvised, project
 from scenarios.reading.shapes.coordinates import is_placed_by_pairs
+from scenarios.reading.source import LON_LAT, NO_CRS
 from scenarios.reading.table import Table
 
 _WIDEST_IN_DEGREES = 5.0

@@ -10,8 +10,8 @@ from abm.market.polygon import Market
 from equilibrium.errors import InputError, blame
 from equilibrium.types import Floats
 from scenarios.city.columns import Columns
-from scenarios.city.geography.projection import LON_LAT
 from scenarios.city.schema import ConsumersSection, NormalSection, PopulationSection, Variation
+from scenarios.reading.source import LON_LAT
 from scenarios.reading.toml import entry
 
 _LARGEST_LOG_FACTOR = 10.0

@@ -10,11 +10,10 @@ import pyproj
 from abm.market.globe import METRES
 from equilibrium.errors import InputError, note
 from scenarios.reading.remote import check_crs_text
+from scenarios.reading.source import LON_LAT, NO_CRS
 
 Shapes = TypeVar("Shapes", gpd.GeoSeries, gpd.GeoDataFrame)
 
-LON_LAT = "EPSG:4326"
-NO_CRS = "none"
 _EARTH_RADIUS = 6.371e6
 
 

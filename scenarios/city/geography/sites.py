@@ -14,12 +14,12 @@ from scenarios.city.chains import typed_firms
 from scenarios.city.columns import Columns, Source, identifiers
 from scenarios.city.geography.candidates import generate_sites
 from scenarios.city.geography.placement import placed
-from scenarios.city.geography.projection import LON_LAT, project
+from scenarios.city.geography.projection import project
 from scenarios.city.geography.regions import area_of
 from scenarios.city.geography.unmapped import lacks_coordinates
 from scenarios.city.schema import SiteSection
 from scenarios.reading.layers import Layers
-from scenarios.reading.source import DataFile
+from scenarios.reading.source import LON_LAT, DataFile
 from scenarios.reading.table import Table
 from scenarios.reading.text.names import as_typed
 from scenarios.reading.toml import entry

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from equilibrium.errors import InputError, blame, note
-from equilibrium.types import Bools, Ints
+from equilibrium.types import Bools
 from scenarios.city.columns import Columns, Source, identifiers
 from scenarios.city.geography.repeats import each_zone_once
 from scenarios.city.schema import JoinSection, MarketSection, PopulationSection, ScenarioFile
@@ -83,10 +83,10 @@ def _joined(join: JoinSection, section: MarketSection, zones: Table, layers: Lay
     ids = identifiers(table, join.id_column)
     _refuse_repeats(table, ids, "Keep one row for each, or choose among them with `where`.")
     wanted = identifiers(zones, join.zone_column or section.name_column or join.id_column)
-    row = _positions(wanted, ids)
+    row = pd.Index(ids).get_indexer(wanted)
     bare, bare_wanted = ([_bare(text) for text in texts] for texts in (ids, wanted))
     if len(set(bare)) == len(ids) and len(set(bare_wanted)) == len(set(wanted)):
-        loosely = _positions(bare_wanted, bare)
+        loosely = pd.Index(bare).get_indexer(bare_wanted)
         if (changed := loosely != row).any():
             first = changed.argmax()
             note(f'{table.file}: ids such as "{ids[loosely[first]]}" are matched to zones such as "{wanted[first]}".')
@@ -106,10 +106,6 @@ def _bare(text: str) -> str:
     """An id without what spreadsheets drop and the census adds."""
     text = _CENSUS_PREFIX.sub("", text)
     return text.lstrip("0") if text.isdigit() else text.casefold()
-
-
-def _positions(wanted: list[str], among: list[str]) -> Ints:
-    return pd.Index(among).get_indexer(wanted)
 
 
 def _refuse_repeats(table: Table, names: list[str], remedy: str) -> None:

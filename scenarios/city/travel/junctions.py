@@ -56,7 +56,8 @@ def join_crossings(network: Network, crossings: str | None, gap: float, file: st
         count = len(np.unique(np.round(points / gap), axis=0))
         if not count:
             return network
-        is_surveyed = is_surveyed or _marked_junctions(segments) > count
+        marked_junctions = int((segments.degree > 2).sum())
+        is_surveyed = is_surveyed or marked_junctions > count
         chosen, other = ("overpasses", "junctions") if is_surveyed else ("junctions", "overpasses")
         note(
             f"{file}: lines cross without a shared vertex in {count:,} place{'s' * (count > 1)}. Such crossings are "
@@ -66,7 +67,3 @@ def join_crossings(network: Network, crossings: str | None, gap: float, file: st
             return network
     network, cuts = network.cut(pairs.ravel(), places.ravel())
     return network.link(cuts.reshape(-1, 2), np.zeros(len(pairs)))
-
-
-def _marked_junctions(segments: Segments) -> int:
-    return int((segments.degree > 2).sum())

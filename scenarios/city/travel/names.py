@@ -1,7 +1,6 @@
 """Matching the names in a table of trips to the scenario's zones or sites."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -11,6 +10,8 @@ import pandas as pd
 
 from equilibrium.errors import InputError, note
 from equilibrium.types import Bools, Ints
+from scenarios.city.columns import places_among
+from scenarios.reading.text.names import and_more
 
 _CODE = re.compile(r"(?:\d{5,7}US)?0*(\d+)(?:\.0)?")  # with what the census adds, and spreadsheets drop or add
 
@@ -26,11 +27,7 @@ class Names:
 
     def find(self, texts: Sequence[str]) -> Ints:
         """The position that each text names, or −1. An inexact match counts only if it can mean nothing else."""
-        keys = [_bare(name) for name in self.names]
-        count = Counter(keys)
-        exact = {name: place for place, name in enumerate(self.names)}
-        loose = {key: place for place, key in enumerate(keys) if count[key] == 1}
-        return np.array([exact.get(text, loose.get(_bare(text), -1)) for text in texts], dtype=int)
+        return places_among(texts, self.names, _bare)
 
     def match(self, texts: Sequence[str], file: str) -> Ints:
         """`find`, with notes. An unknown name is left out, unless it may be a slip for one that is absent."""
@@ -38,7 +35,7 @@ class Names:
         found = self.find(distinct)
         absent = self.needed & ~np.isin(np.arange(len(self.names)), found)
         if len(unknown := distinct[found < 0]):
-            more = f" (and {len(unknown) - 1:,} more)" if len(unknown) > 1 else ""
+            more = and_more(len(unknown))
             if absent.any():
                 name = self.names[int(absent.argmax())]
                 likest = get_close_matches(name, list(unknown), n=1, cutoff=0.0)[0]

@@ -10,6 +10,7 @@ from equilibrium.types import Floats, Ints
 from scenarios.city.schema import TravelSection
 from scenarios.city.travel.names import Names
 from scenarios.reading.table import Table
+from scenarios.reading.text.names import and_more
 
 _ZONE_HEADERS = ("zone", "zone id", "zone name", "origin", "origin id", "from", "from id", "input id", "source")
 _CENSUS_HEADERS = ("geoid", "fips", "tract", "block group")
@@ -98,8 +99,7 @@ def _times(table: Table, header: str) -> Floats:
         finite = np.array([text.casefold() not in _INFINITE for text in table.text(header)])
         times = np.full(len(table), np.inf)
         times[finite] = table.take(finite).numbers(header)
-    if (times < 0).any():
-        table.refuse(times < 0, header, 'Give 0 or more, or "inf" where there is no way.')
+    table.refuse(times < 0, header, 'Give 0 or more, or "inf" where there is no way.')
     return times
 
 
@@ -116,5 +116,5 @@ def _check_repeats(entries: _Entries, file: str, zones: Names, sites: Names) -> 
             f"{entries.row[other]}. Keep one, or choose rows with `where`."
         )
     if len(again):
-        more = f" (and {len(again) - 1:,} more)" if len(again) > 1 else ""
+        more = and_more(len(again))
         note(f"{file}: a trip in row {entries.row[later].min()}{more} repeats an earlier one, and is left out.")

@@ -40,11 +40,10 @@ def read_sales(section: SalesSection, scenario: LoadedScenario, layers: Layers) 
     standing = world.sites.index.isin(world.stores.loc[world.stores["open"], "site"])
     if (vacant := (sales > 0) & ~standing).any():
         note(f"The sales of {columns.listed(vacant)} are left out: it has no store at the start.")
-    if (bad := (sales <= 0) & standing).any():
-        columns.refuse(bad, section.column, "Give sales above 0, or leave the cell empty.")
+    columns.refuse((sales <= 0) & standing, section.column, "Give sales above 0, or leave the cell empty.")
     known = ~np.isnan(sales) & standing
-    if (remote := known & ~world.in_reach[:, world.population[0] > 0].any(axis=1)).any():
-        columns.refuse(remote, section.column, "Nobody can reach that store. Leave the cell empty.")
+    remote = known & ~world.in_reach[:, world.population[0] > 0].any(axis=1)
+    columns.refuse(remote, section.column, "Nobody can reach that store. Leave the cell empty.")
     if not known.any():
         raise InputError(f'the column "{section.column}" has no value for any store. Name another.')
     return pd.Series(sales, world.sites.index)[known]
@@ -95,8 +94,8 @@ def _own_trips(section: SurveySection, table: Table, world: World) -> tuple[Ints
     column = str(section.length_column)
     by_row, length = _amounts(table, column), np.full((origin.max() + 1, destination.max() + 1), np.inf)
     length[origin, destination] = by_row
-    if (other := length[origin, destination] != by_row).any():
-        table.refuse(other, column, "A later row has another length for the same trip. Give one for each pair.")
+    other = length[origin, destination] != by_row
+    table.refuse(other, column, "A later row has another length for the same trip. Give one for each pair.")
     if absent := int(np.isinf(length).sum()):
         note(
             f"{table.file} lacks {absent:,} of its {length.size:,} pairs of an origin and a destination, so those are "
@@ -124,8 +123,7 @@ def _scenario_trips(section: SurveySection, table: Table, world: World) -> tuple
 
 def _amounts(table: Table, column: str) -> Floats:
     values = table.numbers(column)
-    if (bad := ~(values >= 0)).any():
-        table.refuse(bad, column, "Give a number, 0 or more.")
+    table.refuse(~(values >= 0), column, "Give a number, 0 or more.")
     return values
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 import warnings
 from collections.abc import Collection, Iterable, Mapping, MutableMapping
 from dataclasses import replace
@@ -20,7 +19,7 @@ from scenarios.city.schema import FromColumn, ScenarioFile
 from scenarios.fitting.calibration.money import MONEY, convert
 from scenarios.fitting.calibration.targets import Changes
 from scenarios.fitting.starter import STAND_IN_REMARKS
-from scenarios.output.folder import SUMMARY
+from scenarios.output.folder import SUMMARY, path_from
 from scenarios.policies.policy import load_policy
 from scenarios.policies.schema import Entry, PolicyFile
 from scenarios.reading.source import DataFile
@@ -180,12 +179,7 @@ def _is_file(annotation: object) -> bool:
 
 
 def _seen_from(folder: Path, home: Path, path: str) -> str:
-    if Path(path).is_absolute():
-        return path
-    try:
-        return Path(os.path.relpath(home.resolve() / path, folder.resolve())).as_posix()
-    except ValueError:  # they are on two drives
-        return (home.resolve() / path).as_posix()
+    return path if Path(path).is_absolute() else path_from(folder, home.resolve() / path)
 
 
 def rounded(value: Any) -> float:

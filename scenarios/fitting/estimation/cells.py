@@ -143,11 +143,7 @@ class Cells:
         settings = self._settings
         assert settings.markets and settings.zones
         table, zones = self._layers.polygons(settings.markets), self._layers.zones(settings.zones)
-        names = (
-            identifiers(table, settings.name_column)
-            if settings.name_column
-            else [str(row + 1) for row in range(len(table))]
-        )
+        names = identifiers(table, settings.name_column)
         self._outlines, homes = table.shapes, shapes_like(zones, table.shapes)
         people, parts = _people(_columns_of(zones), settings.people_column), []
         for market, outline in enumerate(table.shapes):
@@ -195,6 +191,6 @@ def _columns_of(table: Table) -> Columns:
 
 
 def _people(columns: Columns, column: str) -> Floats:
-    if ((people := covariate(columns, column)) < 0).any():
-        columns.refuse(people < 0, column, "Give a number, 0 or more.")
+    people = covariate(columns, column)
+    columns.refuse(people < 0, column, "Give a number, 0 or more.")
     return people

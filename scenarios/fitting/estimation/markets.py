@@ -17,6 +17,7 @@ from scenarios.city.columns import Columns, identifiers
 from scenarios.fitting.estimation.places import covariate, distance_to, open_by, shapes_like
 from scenarios.fitting.estimation.schema import CountedChain, OfCounts
 from scenarios.reading.layers import Layers
+from scenarios.reading.shapes.kinds import refuse_blanks
 from scenarios.reading.toml import entry
 
 
@@ -27,18 +28,14 @@ class Markets:
         self._settings, self._layers = settings, layers
         with blame("markets"):
             self._table = table = layers.table(settings.markets)
-            numbers = [str(row) for row in range(1, len(table) + 1)]
-            self.names = identifiers(table, settings.name_column) if settings.name_column else numbers
+            self.names = identifiers(table, settings.name_column)
         self.columns = Columns.of_zones(table, self.names)
 
     @cached_property
     def shapes(self) -> gpd.GeoSeries:
         """Points or polygons."""
         table = self._layers.zones(self._settings.markets)
-        if (nowhere := table.shapes.isna().to_numpy()).any():
-            raise InputError(
-                f"{table.file}: there are no coordinates in {table.rows(nowhere)}. Add them, or remove it."
-            )
+        refuse_blanks(table)
         return table.shapes
 
     @cached_property
@@ -82,8 +79,8 @@ class Markets:
 
     def _counted(self, column: str) -> Ints:
         values = self._table.numbers(column)
-        if (wrong := ~(values >= 0) | (values != np.round(values))).any():
-            self._table.refuse(wrong, column, "Give a whole number of stores, 0 or more.")
+        wrong = ~(values >= 0) | (values != np.round(values))
+        self._table.refuse(wrong, column, "Give a whole number of stores, 0 or more.")
         return values.astype(int)
 
     def _located(self, firm: CountedChain) -> Ints:

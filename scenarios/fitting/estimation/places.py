@@ -23,9 +23,9 @@ _FUNCTION = re.compile(r"(log|square)\((.+)\)")
 def covariate(columns: Columns, name: str) -> Floats:
     """A column, or `log(column)` or `square(column)`."""
     function, column = found.groups() if (found := _FUNCTION.fullmatch(name)) else ("", name)
-    if (gaps := np.isnan(values := columns.numbers(column))).any():
-        columns.refuse(gaps, column, "Give a number there, or leave the row out.")
-    if function == "log" and (values <= 0).any():
+    values = columns.numbers(column)
+    columns.refuse(np.isnan(values), column, "Give a number there, or leave the row out.")
+    if function == "log":
         columns.refuse(values <= 0, column, "A logarithm needs more than 0. Correct it, or leave the row out.")
     return np.log(values) if function == "log" else values**2 if function else values
 

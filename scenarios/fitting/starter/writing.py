@@ -1,6 +1,5 @@
 """Writing the scenario and its companions, with stand-in numbers on the scale of the user's own city."""
 
-import os
 import tomllib
 import warnings
 from pathlib import Path
@@ -18,7 +17,7 @@ from scenarios.city.scenario import build_world
 from scenarios.city.schema import ScenarioFile
 from scenarios.fitting.starter import STAND_IN_REMARKS, guesses
 from scenarios.fitting.starter.patterns import GuessedChain
-from scenarios.output.folder import write_new_files
+from scenarios.output.folder import path_from, write_new_files
 from scenarios.reading.layers import Layers
 from scenarios.reading.source import DataFile
 from scenarios.reading.toml import validate
@@ -54,9 +53,10 @@ def write_starter(zones: str, stores: str, folder: Path, people_column: str | No
     keys |= {"firms": firms, "chains": chains}
     keys |= {"movers": min(_MOVERS, len(chains)), "taste_dispersion": _TASTE_DISPERSION, "remarks": STAND_IN_REMARKS}
     keys |= {"name": Path(stores_file.path).name.partition(".")[0]}
-    keys |= {"zones": _written(zones_file, zones_file.path), "stores": _written(stores_file, stores_file.path)}
+    files = {"zones": zones_file, "stores": stores_file}
+    keys |= {key: _written(file, file.path) for key, file in files.items()}
     keys |= _stand_ins(keys, layers)
-    keys |= {"zones": _seen_from(zones_file, folder), "stores": _seen_from(stores_file, folder)}
+    keys |= {key: _written(file, path_from(folder, Path(file.path).absolute())) for key, file in files.items()}
     names = [file.stem for file in sorted(_TEMPLATES.glob("*.jinja")) if len(chains) > 1 or "merger" not in file.stem]
     write_new_files(folder, {name: _render(name, keys).encode() for name in names})
     return Starter(folder / "scenario.toml", chains, keys["facts"]["stores"], keys["fixed_cost"])
@@ -110,14 +110,6 @@ def _file_of(text: str) -> DataFile:
         return validate(DataFile, tomllib.loads(f"file = {text}")["file"])
     except tomllib.TOMLDecodeError as error:
         raise InputError('it cannot be read. Write a path, or { path = "stores.xlsx", sheet = "2024" }.') from error
-
-
-def _seen_from(file: DataFile, folder: Path) -> str | dict[str, Any]:
-    try:
-        path = Path(os.path.relpath(Path(file.path).absolute(), folder.resolve())).as_posix()
-    except ValueError:  # they are on two drives
-        path = Path(file.path).absolute().as_posix()
-    return _written(file, path)
 
 
 def _written(file: DataFile, path: str) -> str | dict[str, Any]:

@@ -13,8 +13,6 @@ from scenarios.reading.formats import limits
 from scenarios.reading.source import DataFile
 from scenarios.reading.text.names import cell_text, column_letters, composed
 
-LON_LAT = "EPSG:4326"
-
 Need = Literal["table", "points", "lines", "polygons", "zones"]
 """What a file is read for. It decides among the layers of a file that has several."""
 Sibling = Callable[[str], bytes | None]

@@ -1,9 +1,7 @@
 """Which of OpenStreetMap's objects are meant. An extract holds every bench, and a query brings parts with it."""
 
 from collections import Counter
-from dataclasses import replace
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -53,8 +51,7 @@ def meant_objects(table: Table, content: Content, file: DataFile, need: Need) ->
     if (table.shapes.geom_type == "Point").all():
         return table
     # An object is one store however large it is, and even if the edge of an extract has left only a line of it.
-    middles = shapely.centroid(table.shapes.to_numpy())
-    return replace(table, geometry=gpd.GeoSeries(middles, table.frame.index, crs=table.shapes.crs))
+    return table.with_shapes(shapely.centroid(table.shapes.to_numpy()))
 
 
 def _kind(tags: Tags) -> tuple[str, str] | None:

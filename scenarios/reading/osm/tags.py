@@ -11,7 +11,8 @@ import pandas as pd
 import shapely
 
 from scenarios.reading.formats import limits
-from scenarios.reading.formats.content import LON_LAT, Content, with_headers
+from scenarios.reading.formats.content import Content, with_headers
+from scenarios.reading.source import LON_LAT
 from scenarios.reading.text.names import cell_text, folded
 
 Tags = dict[str, str]

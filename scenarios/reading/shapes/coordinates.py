@@ -16,13 +16,11 @@ from scenarios.reading.remote import check_crs_text
 from scenarios.reading.shapes import grids
 from scenarios.reading.shapes.angles import read_angle
 from scenarios.reading.shapes.pairs import pair_column, pairs_in
-from scenarios.reading.source import DataFile
+from scenarios.reading.source import LON_LAT, NO_CRS, DataFile
 from scenarios.reading.table import NoCoordinatesError, Table
 from scenarios.reading.text.names import cell_text, folded
 from scenarios.reading.text.numbers import read_number
 
-NO_CRS = "none"
-_LON_LAT = "EPSG:4326"
 _DEGREES = (
     re.compile(r"(?:intpt|geo|gps)?(?:lon|long|lng|longitude)|longitud|longitudine|langengrad|laengengrad|lange"),
     re.compile(r"(?:intpt|geo|gps)?(?:lat|latitude)|latitud|latitudine|breitengrad|breite"),
@@ -109,7 +107,7 @@ def _points(table: Table, file: DataFile) -> tuple[Floats, pyproj.CRS | None]:
     points, crs = _in_columns(table, pair, file) if pair else (np.full((len(table), 2), np.nan), None)
     if ids and crs is None and (cells := _in_cells(table, ids, points, file)):
         return cells
-    degrees = stated_crs(file) if file.crs else crs if pair else pyproj.CRS(_LON_LAT)
+    degrees = stated_crs(file) if file.crs else crs if pair else pyproj.CRS(LON_LAT)
     blank = np.isnan(points[:, 0])
     if degrees and degrees.is_geographic and blank.any() and (column := pair_column(table)):
         points[blank] = pairs_in(table.take(blank), column)
@@ -124,11 +122,10 @@ def _points(table: Table, file: DataFile) -> tuple[Floats, pyproj.CRS | None]:
 
 def _in_columns(table: Table, pair: Sequence[str], file: DataFile) -> tuple[Floats, pyproj.CRS | None]:
     in_degrees = all(any(_rest(header, axis) is not None for axis in _DEGREES) for header in pair)
-    crs = pyproj.CRS(_LON_LAT) if in_degrees and not file.crs else stated_crs(file)
+    crs = pyproj.CRS(LON_LAT) if in_degrees and not file.crs else stated_crs(file)
     x, y = (_angles(table, header) if crs and crs.is_geographic else table.numbers(header) for header in pair)
     for header, own, other in zip(pair, (x, y), (y, x), strict=True):
-        if (half := np.isnan(own) & ~np.isnan(other)).any():
-            table.refuse(half, header, "Give both coordinates.")
+        table.refuse(np.isnan(own) & ~np.isnan(other), header, "Give both coordinates.")
     return np.column_stack([x, y]), crs if crs and crs.is_geographic else None
 
 
@@ -198,10 +195,8 @@ def _rest(header: str, axis: re.Pattern[str]) -> str | None:
 def _angles(table: Table, header: str) -> Floats:
     read = lru_cache(maxsize=None, typed=True)(read_angle)
     angles = np.array(list(map(read, table.cells(header).tolist())), dtype=float)
-    if np.isinf(angles).any():
-        table.refuse(np.isinf(angles), header, "Give a number of degrees.")
-    if (wide := np.abs(angles) > 360).any():
-        table.refuse(wide, header, "That is no number of degrees. Correct it, or name the file's `crs`.")
+    table.refuse(np.isinf(angles), header, "Give a number of degrees.")
+    table.refuse(np.abs(angles) > 360, header, "That is no number of degrees. Correct it, or name the file's `crs`.")
     return angles
 
 
@@ -230,8 +225,7 @@ def _parsed(table: Table, header: str) -> tuple[np.ndarray, pyproj.CRS | None]:
         shape is None and not math.isnan(read_number(cell).with_point)
         for shape, cell in zip(shapes, cells, strict=True)
     ]
-    if any(broken):
-        table.refuse(np.array(broken), header, "That shape is broken or cut short. Export the file as a GeoPackage.")
+    table.refuse(np.array(broken), header, "That shape is broken or cut short. Export the file as a GeoPackage.")
     if len(codes) > 1:
         raise InputError(f'{table.file}: column "{header}" mixes several SRIDs. Export it in one CRS.')
     code = codes.pop() if codes else None

@@ -1,7 +1,5 @@
 """Bringing a file's shapes to the kind that is needed: points, polygons, lines or zones."""
 
-from dataclasses import replace
-
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -19,7 +17,7 @@ _LINE, _AREA = 1, 2
 def as_points(table: Table) -> Table:
     """One point in each row."""
     table = _flat(table)
-    _refuse_blanks(table)
+    refuse_blanks(table)
     if (lost := at_origin(table)).any():
         raise InputError(
             f"{table.file}: {table.rows(lost)}{_name(table, lost)} is at (0, 0), which stands for no coordinates. "
@@ -31,7 +29,7 @@ def as_points(table: Table) -> Table:
 def as_polygons(table: Table) -> Table:
     """Valid polygons, each with an area."""
     table = _flat(table)
-    _refuse_blanks(table)
+    refuse_blanks(table)
     table = _valid(_only(unswapped(table), _AREA, "polygons"))
     if (flat := table.shapes.is_empty.to_numpy()).any():
         raise InputError(f"{table.file}: the polygon in {table.rows(flat)} has no area. Redraw or remove it.")
@@ -42,7 +40,7 @@ def as_lines(table: Table) -> Table:
     """Lines. A row without any carries no traffic, so it is left out."""
     table = _flat(table)
     if (blank := table.shapes.isna().to_numpy()).all():
-        _refuse_blanks(table)
+        refuse_blanks(table)
     if blank.any():
         note(f"{table.file}: {table.rows(blank)} has no line, and is left out.")
     return _only(unswapped(table.take(~blank)), _LINE, "lines")
@@ -78,14 +76,13 @@ def _flat(table: Table) -> Table:
     sound, unsound = (np.bincount(row[marked], minlength=len(table)) > 0 for marked in (finite, ~finite))
     if (sound & unsound).any():
         raise InputError(f"{table.file}: a coordinate in {table.rows(sound & unsound)} is no number. Redraw it.")
-    geometry = gpd.GeoSeries(np.where(sound, shapes, None), table.frame.index, crs=table.shapes.crs)
-    return replace(table, geometry=geometry)
+    return table.with_shapes(np.where(sound, shapes, None))
 
 
 def _with(table: Table, marked: Bools, shapes: object) -> Table:
     changed = table.shapes.to_numpy().copy()
     changed[marked] = shapes
-    return replace(table, geometry=gpd.GeoSeries(changed, table.frame.index, crs=table.shapes.crs))
+    return table.with_shapes(changed)
 
 
 def _name(table: Table, marked: Bools) -> str:
@@ -93,7 +90,8 @@ def _name(table: Table, marked: Bools) -> str:
     return f', "{name}",' if column and (name := table.text(column)[marked.argmax()]) else ""
 
 
-def _refuse_blanks(table: Table) -> None:
+def refuse_blanks(table: Table) -> None:
+    """Every row must have a shape."""
     if (blank := table.shapes.isna().to_numpy()).any():
         raise InputError(f"{table.file}: there are no coordinates in {table.rows(blank)}. Add them, or remove it.")
 

@@ -49,4 +49,9 @@ def column_letters(position: int) -> str:
 
 def first_and_more(rows: list[int]) -> str:
     """The first of some rows, and how many more there are."""
-    return f"row {rows[0]}" + (f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else "")
+    return f"row {rows[0]}{and_more(len(rows))}"
+
+
+def and_more(count: int) -> str:
+    """What follows the first of so many things in a message."""
+    return f" (and {count - 1:,} more)" if count > 1 else ""

@@ -47,7 +47,7 @@ def among(column: list[Tag], values: Collection[str]) -> Bools:
 
 
 def refuse(table: Table, marked: Bools, header: str, remedy: str) -> None:
-    """As `Table.refuse`, if any row is marked, but also for a column that holds lists."""
+    """As `Table.refuse`, but also for a column that holds lists."""
     if marked.any():
         texts = table.frame[[header]].map(lambda cell: str(list(cell)) if pd.api.types.is_list_like(cell) else cell)
         Table(table.file, texts).refuse(marked, header, remedy)

@@ -154,10 +154,8 @@ class PanelModel(Model):
 
         def whole(column: str, first: int, key: str) -> Ints:
             values, count = table.numbers(column), getattr(self._settings, key)
-            if (wrong := ~np.isin(values, np.arange(first, first + count))).any():
-                table.refuse(
-                    wrong, column, f"Give a whole number from {first} to {first + count - 1}, or change `{key}`."
-                )
+            wrong = ~np.isin(values, np.arange(first, first + count))
+            table.refuse(wrong, column, f"Give a whole number from {first} to {first + count - 1}, or change `{key}`.")
             return values.astype(int) - first
 
         several = self._settings.histories > 1 or table.find("history")
@@ -169,8 +167,7 @@ class PanelModel(Model):
             table = self._layers.table(self._settings.populations)
             moments, named = self._moments(table), _positions(table, "population", list(self._world.populations))
             states[moments] = named
-            if (twice := states[moments] != named).any():
-                table.refuse(twice, "population", "A later row gives that period another. Keep one.")
+            table.refuse(states[moments] != named, "population", "A later row gives that period another. Keep one.")
         if (states < 0).any():
             history, period = np.argwhere(states < 0)[0]
             raise InputError(

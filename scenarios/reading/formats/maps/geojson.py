@@ -11,7 +11,8 @@ from shapely.geometry import shape
 
 from equilibrium.errors import InputError
 from scenarios.reading.formats import limits
-from scenarios.reading.formats.content import LON_LAT, Content, from_rows
+from scenarios.reading.formats.content import Content, from_rows
+from scenarios.reading.source import LON_LAT
 
 _CODE = re.compile(r"\b(EPSG|ESRI|IGNF)(?::[\d.]*:|/[\d.]+/|:)(\w+)$", re.IGNORECASE)
 _BROKEN = (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError, OverflowError)

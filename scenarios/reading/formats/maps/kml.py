@@ -12,10 +12,10 @@ import shapely
 
 from equilibrium.errors import InputError, note
 from equilibrium.types import Bools
-from scenarios.reading.formats.content import LON_LAT, Content, Need, allow_options, choose_part, from_rows
+from scenarios.reading.formats.content import Content, Need, allow_options, choose_part, from_rows
 from scenarios.reading.formats.markup import root_of
 from scenarios.reading.shapes.kinds import WIDEST_PLACE, metres_across
-from scenarios.reading.source import DataFile
+from scenarios.reading.source import LON_LAT, DataFile
 from scenarios.reading.text.names import composed, first_and_more
 
 _TABLE_ROW = re.compile(r"<tr[^>]*>\s*<t[dh][^>]*>([^<]+)</t[dh]>\s*<td[^>]*>([^<]*)</td>\s*</tr>", re.IGNORECASE)

@@ -11,10 +11,10 @@ import pyproj
 
 from equilibrium.errors import InputError, note
 from scenarios.reading.formats import limits
-from scenarios.reading.formats.content import LON_LAT, Content, allow_options, with_headers
+from scenarios.reading.formats.content import Content, allow_options, with_headers
 from scenarios.reading.remote import check_crs_text
 from scenarios.reading.shapes.coordinates import stated_crs
-from scenarios.reading.source import DataFile
+from scenarios.reading.source import LON_LAT, DataFile
 
 _CUT_OUT = "Set `bounds` to [west, south, east, north] of your market, in degrees."
 

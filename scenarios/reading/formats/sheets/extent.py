@@ -8,7 +8,7 @@ import io
 import re
 import struct
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from xml.parsers import expat
 
 from scenarios.reading.formats import limits
@@ -58,9 +58,7 @@ def _xlsx_sheet(content: bytes) -> Extent:
             else:
                 cell_row, column = int(found[2] or row), _column_number(found[1]) or column + 1
 
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = start
-    _parse(parser, content)
+    _parse(content, start)
     return rows, columns
 
 
@@ -83,9 +81,7 @@ def _ods_sheets(content: bytes, file: str) -> list[Extent]:
         elif name == "s":
             spaces += abs(int(values.get("c", 1)))
 
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = start
-    _parse(parser, content)
+    _parse(content, start)
     limits.check_bytes(file, spaces, unpacked=True)
     return sheets
 
@@ -142,10 +138,12 @@ def _xls_sheets(raw: bytes) -> Iterator[Extent]:
         yield rows, columns
 
 
-def _parse(parser: expat.XMLParserType, content: bytes) -> None:
+def _parse(content: bytes, start: Callable[[str, dict[str, str]], None]) -> None:
     def refuse(*_: object) -> None:
         raise ValueError("it defines XML entities")
 
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = start
     parser.EntityDeclHandler = refuse
     parser.Parse(content.lstrip(), True)
 
