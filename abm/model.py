@@ -1,7 +1,6 @@
 """The Mesa model: one step is one period."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -14,7 +13,7 @@ from abm.stepping import PeriodModel
 from equilibrium.dynamic.chance.draws import draw_demand_state, draw_key, draw_shocks
 from equilibrium.dynamic.game import STAY, pack, unpack
 from equilibrium.dynamic.rules import granted_openings
-from equilibrium.errors import ChainstoreWarning, InputError, check_choice, check_count
+from equilibrium.errors import InputError, check_choice, check_count, note
 from equilibrium.types import Network
 
 
@@ -58,8 +57,7 @@ class RetailModel(PeriodModel):
         check_firm_classes(classes, names)
         for name in classes:
             if name not in regimes[-1].world.players:
-                message = f'"{name}" has no moves of its own under these rules, so its `decide` is not called.'
-                warnings.warn(message, ChainstoreWarning, stacklevel=3)
+                note(f'"{name}" has no moves of its own under these rules, so its `decide` is not called.')
         self.firms = {name: classes.get(name, Firm)(self, name) for name in names}
         """The agents, by name."""
         self.turns: list[Turn] = []

@@ -91,9 +91,7 @@ def gmres(apply: Callable[[Floats], Floats], target: Floats, tolerance: float) -
 
 def estimate(example: str, resamples: int) -> str:
     (stage,) = chainstore.load_specification(example).estimate(resamples=resamples).summary["stages"]
-    return ", ".join(
-        f"{key} {stage[key]}" for key in ("converged", "log_likelihood", "resamples_converged") if key in stage
-    )
+    return ", ".join(f"{key} {stage[key]}" for key in ("converged", "resamples_converged") if key in stage)
 
 
 def cycling_game() -> str:
@@ -114,7 +112,7 @@ def attempt(job: Callable[[], str]) -> str:
             outcome = job()
     except ChainstoreError as error:
         outcome = str(error)
-    return f"{time.process_time() - start:.1f} s: {outcome}"
+    return f"{time.process_time() - start:.2f} s: {outcome}"
 
 
 def main() -> None:

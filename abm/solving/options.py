@@ -1,6 +1,5 @@
 """The choice of a solver."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, get_args
@@ -9,7 +8,7 @@ from abm.market.world import World
 from abm.solving.cache import NO_CACHE, Cache
 from equilibrium.dynamic.approximate.solution import check_limits, memory_to_fit
 from equilibrium.dynamic.exact.size import check_fits, memory_available, memory_needed, work_needed
-from equilibrium.errors import ChainstoreWarning, InputError, blame, check_choice, check_count
+from equilibrium.errors import InputError, blame, check_choice, check_count, note
 
 SolverName = Literal["auto", "exact", "approximate", "simulated"]
 
@@ -72,8 +71,7 @@ class SolverOptions:
                 check_limits(world.industry) if solver.name == "approximate" else check_fits(world.industry.moves)
         if self.solver.name == "auto" and solver.name == "approximate":
             slots = max(len(world.slot_store) for _, world in worlds)
-            message = f"With {slots} slots the game is too large to solve exactly, so it is solved approximately."
-            warnings.warn(message, ChainstoreWarning, stacklevel=3)
+            note(f"With {slots} slots the game is too large to solve exactly, so it is solved approximately.")
         return replace(self, solver=solver)
 
     def memory(self, world: World) -> float:

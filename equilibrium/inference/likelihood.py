@@ -1,6 +1,7 @@
 """Maximum likelihood, by BFGS steps that start from the outer product of the scores.
 
-SciPy's line searches do not cope with parameters at which the data are impossible, which several models have.
+SciPy's line searches do not cope with parameters at which the data are impossible, which several models have. With
+its BFGS, `product-types` took 2.8 times as long and lost one of 50 resamples (`python -m benchmarks libraries`).
 """
 
 from collections.abc import Callable, Sequence

@@ -1,4 +1,8 @@
-"""Anderson acceleration of a fixed-point iteration (Walker and Ni, 2011)."""
+"""Anderson acceleration of a fixed-point iteration (Walker and Ni, 2011).
+
+SciPy's version runs the whole iteration itself. Ours takes single steps in place, so that a solver can choose when to
+begin, save checkpoints between steps, and keep no further copy of millions of values.
+"""
 
 import numpy as np
 

@@ -1,7 +1,7 @@
 """GMRES (Saad and Schultz, 1986).
 
-SciPy's spends several times as long in Python as on our products, and its sums depend on the number of threads, which
-could tip a solver towards another equilibrium.
+SciPy's is about as fast in small games (`python -m benchmarks libraries`). But its sums depend on the number of
+threads, and where best responses cycle, a last bit can tip the solver towards another equilibrium.
 """
 
 import math

@@ -1,7 +1,6 @@
 """Loading a policy, and applying it to a world."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 from abm.market.networks import check_labels
 from abm.market.world import World
-from equilibrium.errors import ChainstoreWarning, InputError, blame, check_choice, suggest
+from equilibrium.errors import InputError, blame, check_choice, note, suggest
 from scenarios.policies import schema, structure
 from scenarios.policies.parameters import set_parameter
 from scenarios.policies.regulation import regulate
@@ -81,8 +80,7 @@ def policy_of(document: dict[str, Any], source: str, path: Path | None) -> Polic
                     raise InputError(f"kind: is missing. Add one of {', '.join(schema.KINDS)}.")
                 changes.append(validate(schema.KINDS[check_choice("kind", change["kind"], schema.KINDS)], change))
     if file.start and any(getattr(change, "repaid_on_closing", False) for change in changes):
-        message = f"{source}: a store that opens before period {file.start} gets no subsidy, yet repays one on closing."
-        warnings.warn(message, ChainstoreWarning, stacklevel=2)
+        note(f"{source}: a store that opens before period {file.start} gets no subsidy, yet repays one on closing.")
     name = file.name or (path.stem.removeprefix("policy-") if path else "policy")
     layers = Layers(path.parent if path else Path.cwd())
     return Policy(name, file.start, file.announced, tuple(changes), source, path, layers)

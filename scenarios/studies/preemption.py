@@ -1,7 +1,6 @@
 """The experiments behind figures 3 and 4 of Aguirregabiria and Vicentini (2006)."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from numbers import Real
@@ -13,7 +12,7 @@ from abm.market.world import World
 from equilibrium.dynamic.exact.solution import solve_exactly
 from equilibrium.dynamic.exact.table import price_every_state
 from equilibrium.dynamic.preemption import find_contest, market_outcomes, measure_conditions, trade_by_state
-from equilibrium.errors import ChainstoreWarning, InputError, SolverError
+from equilibrium.errors import InputError, SolverError, note
 from equilibrium.types import Progress, silent
 from equilibrium.wording import words
 
@@ -54,8 +53,7 @@ def preemption_table(world: World, grid: Grid, progress: Progress = silent) -> p
     world.market.check_map("the preemption index", "use another command")
     contest = find_contest(world.industry)
     if world.column("spread_fixed_cost").any() or world.column("spread_marginal_cost").any():
-        message = "A chain's costs depend on how spread out it is, so the index mixes preemption with those savings."
-        warnings.warn(message, ChainstoreWarning, stacklevel=2)
+        note("A chain's costs depend on how spread out it is, so the index mixes preemption with those savings.")
     changes = [(name, value) for name in ("exit_value", "entry_cost") for value in grid[name]]
     rows = []
     for travel_cost in grid["travel_cost"]:

@@ -3,6 +3,9 @@
 The constraints' Jacobian is exact, and has a block for each market. So a step inverts those blocks, and leaves a
 problem in θ alone. Far from the maximum the curvature is the information matrix. Near it, it is that of the Lagrangian,
 by differences of its exact gradient. No trial has to be an equilibrium, nor the last a stable one.
+
+SciPy's `trust-constr`, given the same Jacobian, had not converged on `captive-consumers` after 14 times as long
+(`python -m benchmarks libraries`). It cannot use the blocks, and keeps a dense curvature for all the unknowns.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,5 @@
 """Comparing policies with the baseline."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +16,7 @@ from abm.results import Record
 from abm.solving.options import SolverOptions
 from abm.solving.paths import Shift, SolvedPath, check_shift, solve_shift, solve_world
 from equilibrium.dynamic.simulated.solver import SimulatedSolution
-from equilibrium.errors import ChainstoreError, ChainstoreWarning, InputError, blame
+from equilibrium.errors import ChainstoreError, InputError, blame, note
 from equilibrium.types import Progress, silent
 from scenarios.policies.policy import Policy
 from scenarios.studies.comparison.equilibria import find_equilibria, with_ranges
@@ -96,8 +95,7 @@ def _check(policies: Sequence[Policy], world: World, plan: SimulationPlan) -> No
             raise InputError(f'{policy.source}: name: "{policy.name}" is taken. Give each policy its own name.')
         names.append(policy.name)
         if policy.start >= plan.periods:
-            message = f"{policy.source} starts in period {policy.start}, after the last of {plan.periods} periods."
-            warnings.warn(message, ChainstoreWarning, stacklevel=3)
+            note(f"{policy.source} starts in period {policy.start}, after the last of {plan.periods} periods.")
     if plan.firms:
         from abm.model import check_firm_classes
 

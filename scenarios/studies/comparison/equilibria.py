@@ -1,6 +1,5 @@
 """The several equilibria of a world, and what a policy does in each."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +14,7 @@ from abm.solving.paths import SolvedPath
 from equilibrium.dynamic.exact.search import search_equilibria
 from equilibrium.dynamic.exact.solution import with_long_run
 from equilibrium.dynamic.exact.table import PriceTable, profit_table
-from equilibrium.errors import ChainstoreWarning
+from equilibrium.errors import note
 from equilibrium.types import Progress, silent
 
 
@@ -35,7 +34,7 @@ def find_equilibria(
         industry = one.industry
         found = search_equilibria(industry.moves, profit_table(industry, table), starts, seed, progress)
         if failed := starts - sum(count for _, count in found):
-            warnings.warn(f"{failed} of {starts} starts led to no equilibrium.", ChainstoreWarning, stacklevel=3)
+            note(f"{failed} of {starts} starts led to no equilibrium.")
         for equilibrium, count in found:
             solution = with_long_run(industry, table, equilibrium)
             solved_paths.append(SolvedPath((Regime(one, equilibrium.strategy),), solution, one.discount))

@@ -1,6 +1,5 @@
 """Solving and simulating every point of a grid. Finished points are saved, so a sweep that is stopped resumes."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +14,7 @@ from abm.solving.cache import fingerprint
 from abm.solving.options import SolverOptions
 from abm.solving.paths import SolvedPath, check_shift, solve_shift, solve_world
 from equilibrium.dynamic.approximate.solution import LONG_RUN, ApproximateSolution
-from equilibrium.errors import ChainstoreError, ChainstoreWarning, SolverError
+from equilibrium.errors import ChainstoreError, SolverError, note
 from equilibrium.types import Floats, Progress, silent
 from scenarios.studies.comparison.compare import with_expectations
 from scenarios.studies.sweeps.grid import GridPoint
@@ -36,8 +35,7 @@ def sweep(
     """The market's totals, a row for each point and measure; and a row for each point that failed, with its error."""
     plan = replace(plan, market_only=True)
     if any(point.shift and point.shift.start >= plan.periods for point in points):
-        message = f"At some points the policy starts after the last of {plan.periods} periods."
-        warnings.warn(message, ChainstoreWarning, stacklevel=3)
+        note(f"At some points the policy starts after the last of {plan.periods} periods.")
     worlds = [(source, shift.world) for point in points for shift in (point, point.shift) if shift]
     options = options.settled(worlds)
     for point in points:
@@ -47,7 +45,7 @@ def sweep(
     saved = [options.cache.load("point", key) for key in keys]
     tables = {position: pd.DataFrame(arrays) for position, arrays in enumerate(saved) if arrays}
     if tables:
-        warnings.warn(f"{len(tables)} of {len(points)} points were done before.", ChainstoreWarning, stacklevel=3)
+        note(f"{len(tables)} of {len(points)} points were done before.")
     waiting = [position for position in range(len(points)) if position not in tables]
     jobs = [partial(_totals, points[position], plan, options) for position in waiting]
     memory = 2 * max(options.memory(world) for _, world in worlds)
@@ -55,7 +53,7 @@ def sweep(
     for job, table in workers.run(jobs, memory, "Sweeping", progress):
         if isinstance(table, ChainstoreError):
             errors[waiting[job]] = str(table)
-            warnings.warn(f"The point {points[waiting[job]]} failed. {table}", ChainstoreWarning, stacklevel=3)
+            note(f"The point {points[waiting[job]]} failed. {table}")
             continue
         tables[waiting[job]] = table
         options.cache.save("point", keys[waiting[job]], {name: np.array(table[name].tolist()) for name in table})
