@@ -10,7 +10,9 @@ import chainstore
 from abm.montecarlo.estimates import over_solver_seeds
 from abm.montecarlo.histories import compiled_histories
 from equilibrium.dynamic.approximate import learning, sampling, solution
+from scenarios.studies.comparison.cautions import Outcome, cautions
 from tests.support.plain_prices import PlainMarket
+from tests.support.policies import policy
 from tests.support.worlds import SAMPLES, boom_and_bust, duopoly, firm, load_world, write_scenario
 
 SOLVER = chainstore.Solver("approximate", replicates=2)
@@ -105,6 +107,10 @@ def test_the_gap_to_the_rough_fit_widens_the_interval_and_an_unsure_sign_is_told
     tiny = {"name": "tiny", "changes": [FEE | {"amount": 1e-3}]}
     found = chainstore.load("paper").compare(tiny, solver=SOLVER, runs=400, periods=3)
     assert "is not sure" in " ".join(found.summary["findings"]["tiny"]["notes"])
+    clear = found.totals.set_index("measure").assign(baseline=1.0, difference=0.5, ci_low=0.4, ci_high=0.6)
+    for size, is_told in ((1.0, False), (1e4, True)):
+        outcome = Outcome(policy(FEE), chainstore.load("paper")._world, 3, clear.assign(baseline=size), found.firms)
+        assert ("is not sure" in " ".join(cautions(outcome))) == is_told
 
 
 def test_large_errors_bring_a_warning(monkeypatch):

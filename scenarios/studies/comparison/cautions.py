@@ -14,6 +14,7 @@ from scenarios.policies.policy import Policy
 _ACCOUNTS = ("consumer_surplus", "profit", "welfare")
 _MUCH_WEIGHT = 0.1
 _ROUNDING = 1e-7  # as a share of the baseline
+_UNRESOLVED = 1e-4  # The approximate solver is seldom nearer the truth than this share of the baseline.
 _MOST_NAMES = 4
 
 
@@ -63,10 +64,11 @@ def _on_no_effect(outcome: Outcome) -> Iterator[str]:
 def _on_unsure_signs(outcome: Outcome) -> Iterator[str]:
     if "solver_bias" in outcome.totals:
         rows = outcome.totals.loc[[*_ACCOUNTS, "final_stores"]]
-        if len(unsure := rows.index[(rows["ci_low"] < 0) & (rows["ci_high"] > 0)]):
+        tiny = rows["difference"].abs().between(0.0, _UNRESOLVED * rows["baseline"].abs(), inclusive="neither")
+        if len(unsure := rows.index[tiny | (rows["ci_low"] < 0) & (rows["ci_high"] > 0)]):
             yield (
                 f"The sign of the change in {_listed(map(words, unsure))} is not sure: the errors of the simulation "
-                "and of the approximate solver are together larger than the change."
+                "and of the approximate solver may together be larger than the change."
             )
 
 
