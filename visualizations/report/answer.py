@@ -94,11 +94,11 @@ def answer_of_policy(effects: Effects, policy: str, summary: Mapping[str, Any]) 
         totals.loc[name]
         for name in ("consumer_surplus", "profit", "public_spending", "welfare", "private_shocks", "final_stores")
     )
-    purse = {"difference": -spending["difference"], "ci_low": -spending["ci_high"], "ci_high": -spending["ci_low"]}
+    purse = -spending.drop("policy", errors="ignore").rename({"ci_low": "ci_high", "ci_high": "ci_low"})
     cards = [
         _card("Shoppers", surplus, _on_shoppers(effects, policy, totals)),
         _card("Chains", profit, _relative(profit, "Their profit")),
-        _card("Public purse", pd.Series(purse), "Taxes and fees, less subsidies."),
+        _card("Public purse", purse, "Taxes and fees, less subsidies."),
         _card("Welfare", welfare, f"Of this, {figure(shocks['difference'], signed=True)} is chains' private shocks."),
     ]
     verdicts = [
@@ -138,6 +138,8 @@ def _card(party: str, row: pd.Series, text: str) -> Card:
     tone = ("gain" if row["difference"] > 0 else "loss") if is_clear(row) else "plain"
     moved = row["ci_low"] or row["ci_high"]
     sure = _interval(row) if moved else "in every run"
+    if forever := row.get("forever_difference"):
+        sure += f"; for ever {figure(forever, signed=True)}"
     return Card(party, figure(row["difference"], signed=True), text, tone, sure)
 
 
