@@ -103,6 +103,8 @@ def test_a_comparison_opens_with_each_policys_effects(visit, results):
         assert numbers(" ".join(answer.locator(".big").all_inner_texts())) == shown(*changes * [1, 1, -1, 1])
         interval = numbers(answer.locator(".interval").first.inner_text())
         assert interval == shown(*of_policy.loc["consumer_surplus", ["ci_low", "ci_high"]])
+        (forever,) = re.findall(r"For ever, (\S+)\.", answer.locator(".card").first.inner_text())
+        assert numbers(forever) == shown(of_policy.loc["consumer_surplus", "forever_difference"])
         profits = firms[(firms["policy"] == policy) & (firms["measure"] == "profit")].set_index("firm")["difference"]
         cells = [row.split("\t") for row in answer.locator(".beside tbody tr").all_inner_texts()]
         assert [numbers(row[1])[0] for row in cells] == shown(*profits[[row[0] for row in cells]])
