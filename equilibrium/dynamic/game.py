@@ -74,6 +74,11 @@ class DynamicGame:
         by_player = [[STAY, *np.flatnonzero(self.slot_player == player)] for player in range(self.players)]
         return np.array([slot for slots in by_player for slot in slots], dtype=np.int64)
 
+    @cached_property
+    def slot_action(self) -> Ints:
+        """(slots,): the action that changes each slot."""
+        return np.argsort(self.action_slot)[self.players :]
+
     def actions_of(self, player: int) -> slice:
         """A player's actions."""
         return slice(int(self.first_action[player]), int(self.first_action[player + 1]))

@@ -67,7 +67,7 @@ def _unsettled(strategy: ApproximateStrategy, states: States) -> float:
     for state in np.unique(states.demand_state):
         filled = states.filled[states.demand_state == state]
         stage = strategy.stage(filled, strategy.basis.summarise(filled), state)
-        gaps = stage.probabilities[:, np.argsort(game.action_slot)[game.players :]] - stage.chances
+        gaps = stage.probabilities[:, game.slot_action] - stage.chances
         count += int((np.abs(gaps).max(axis=1) > SETTLED).sum())
     return count / len(states.filled)
 

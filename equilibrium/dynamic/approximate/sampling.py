@@ -88,7 +88,7 @@ def surroundings(strategy: ApproximateStrategy, visited: States, count: int, rng
 def one_move_away(game: DynamicGame, strategy: Strategy, states: States, rng: np.random.Generator) -> States:
     """Each state after a move that the rules allow. Half the moves are plausible, and half take the slots in turn."""
     (distinct, row), rows = states.distinct(), np.arange(len(states.filled))
-    values = strategy.value_actions(distinct)[row][:, np.argsort(game.action_slot)[game.players :]]
+    values = strategy.value_actions(distinct)[row][:, game.slot_action]
     appeal = np.minimum(values, 0.0) / (_TEMPERATURE * game.shock_scale) + rng.gumbel(size=values.shape)
     in_turn = (rows // 2 + rng.integers(game.slots)) % game.slots
     slot = np.where((rows % 2 == 0) & (values[rows, in_turn] > -np.inf), in_turn, appeal.argmax(axis=1))

@@ -96,8 +96,7 @@ class MarkovChain:
             return rates
 
         rates = np.sum(list(in_chunks(work, self.networks, self.part)), axis=0)
-        action = np.argsort(self.game.action_slot, kind="stable")[self.game.players :]
-        return rates[0, action], rates[1, action]
+        return rates[0, self.game.slot_action], rates[1, self.game.slot_action]
 
 
 @kernel
